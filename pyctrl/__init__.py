@@ -1,0 +1,1 @@
+"""Compare control methods on a Modelica plant."""

@@ -1,0 +1,1 @@
+"""Feedback controllers: objects with one `step`."""

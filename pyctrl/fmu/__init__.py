@@ -1,0 +1,1 @@
+"""Build FMUs, and run any FMU as the plant."""

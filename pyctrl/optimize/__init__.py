@@ -1,0 +1,1 @@
+"""Optimal control problems, their transcriptions and their solvers."""

@@ -1,0 +1,1 @@
+"""Run the methods of a study file against the plant."""
