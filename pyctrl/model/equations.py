@@ -24,6 +24,7 @@ class Declaration:
     description: str = ""
     output: bool = False
     protected: bool = False
+    choices: tuple[str, ...] = ()  # an enumeration parameter's literals, by their full names
 
     @property
     def varies(self) -> bool:

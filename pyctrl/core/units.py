@@ -1,0 +1,100 @@
+"""Modelica's unit strings, and numbers that are typed with a unit."""
+
+import functools
+import math
+import re
+from typing import TYPE_CHECKING, Any
+
+from pyctrl.core.errors import InputError
+
+if TYPE_CHECKING:
+    import pint
+
+_BASE_NAMES = {
+    "kilogram": "kg",
+    "meter": "m",
+    "second": "s",
+    "ampere": "A",
+    "kelvin": "K",
+    "mole": "mol",
+    "candela": "cd",
+    "radian": "rad",
+}
+_SPELLINGS = {"Ohm": "ohm", "rev": "revolution", "%": "percent", "°C": "degC", "°F": "degF"}
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_FACTOR = re.compile(r"(°?[^\W\d]+|%)(?:(?:\^|\*\*)?([+-]?\d{1,2}))?")
+
+
+@functools.cache
+def _registry() -> "pint.UnitRegistry[Any]":
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@functools.cache
+def parse_unit(text: str) -> "pint.Unit | None":
+    """The unit that `m3/s`, `J/(kg.K)` or `m^3/h` names, or None if it is unknown."""
+    text = text.strip().replace("²", "2").replace("³", "3").replace("·", ".")
+    if len(text) > 60 or not re.fullmatch(r"\(?1?[\s()./*]*", _FACTOR.sub("", text)):
+        return None
+    spelled = _FACTOR.sub(
+        lambda found: _SPELLINGS.get(found[1], found[1]) + (f"^{found[2]}" if found[2] else ""),
+        text,
+    )
+    try:
+        return _registry().parse_units(spelled.replace(".", "*")) if text else None
+    except Exception:  # pint passes on whatever its tokenizer raises
+        return None
+
+
+@functools.cache
+def base_unit(unit: str) -> tuple[dict[str, int], float, float] | None:
+    """SI exponents, factor and offset, so that SI value = factor * value + offset."""
+    parsed = parse_unit(unit)
+    if parsed is None:
+        return None
+    factor, base = _registry().get_base_units(parsed, check_nonmult=False)
+    offset = _registry().Quantity(0.0, parsed).to_base_units().magnitude
+    powers = dict(_registry().Quantity(1.0, base).unit_items())
+    if not set(powers) <= set(_BASE_NAMES):
+        return None
+    exponents = {_BASE_NAMES[name]: round(power) for name, power in powers.items()}
+    return exponents, float(factor), float(offset)
+
+
+def conversion(source: str, target: str) -> tuple[float, float]:
+    """Factor and offset that take a value from one unit to another; no target means SI."""
+    if source == target:
+        return 1.0, 0.0
+    given = base_unit(source)
+    if given is None:
+        raise InputError(f"'{source}' is not a known unit. Write it as in 'kg/s', 'bar' or 'm3/h'.")
+    wanted = base_unit(target) if target else (given[0], 1.0, 0.0)
+    if wanted is None:
+        raise InputError(f"Cannot convert '{source}' to '{target}'. Give a bare number.")
+    if not same_dimension(given[0], wanted[0]):
+        raise InputError(f"'{source}' does not convert to '{target}'. Use a unit like '{target}'.")
+    return given[1] / wanted[1], (given[2] - wanted[2]) / wanted[1]
+
+
+def same_dimension(first: dict[str, int], second: dict[str, int]) -> bool:
+    """Angles count as plain numbers."""
+    return {**first, "rad": 0} == {**second, "rad": 0}
+
+
+def quantity(value: float | str, unit: str = "") -> float:
+    """A number, or a text such as "6 h", in `unit`. A bare number is taken as it is."""
+    if not isinstance(value, str):
+        number = float(value)
+    elif found := re.fullmatch(
+        rf"\s*({_NUMBER})\s*(|[^\d\s,.].*?|1/.+?)\s*", value.replace("−", "-")
+    ):  # noqa: RUF001
+        factor, offset = conversion(found[2], unit) if found[2] else (1.0, 0.0)
+        number = float(found[1]) * factor + offset
+    else:
+        example = f"1.5 {unit}".strip()
+        raise InputError(f"'{value}' is not a number. Write it as in '{example}', with a point.")
+    if math.isnan(number):
+        raise InputError("The value is not a number (nan). Give a number.")
+    return number

@@ -1,0 +1,1 @@
+"""Everything that knows rumoca, which parses and flattens the Modelica source."""

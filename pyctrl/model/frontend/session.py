@@ -1,0 +1,158 @@
+"""Run rumoca on a clean copy of the source, and say what it objects to in the user's terms."""
+
+import json
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from pyctrl.core.errors import InputError, suggestion
+from pyctrl.model.frontend import tokens
+from pyctrl.model.frontend.workarounds import respelled
+from pyctrl.model.source import Source
+
+_ROOT = "PyctrlRoot"
+_DEBUG_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|\bnone\b')
+_DEBUG_ESCAPE = re.compile(r"\\(?:u\{(\w+)\}|(')|(0)|.)")
+
+
+class Session:
+    """One source, staged in a scratch folder. rumoca itself takes only plain UTF-8."""
+
+    def __init__(self, source: Source, folder: Path) -> None:
+        self.source = source
+        self._folder = folder
+        self._staged: dict[Path, Path] = {}
+        self._roots = [self._stage(file) for file in source.files]
+        self._roots += [_top_of(file) for file in source.standard_library] or self._small_library()
+        self._by_id = {_source_id(staged): staged for staged in self._staged}
+        self._bytes = {staged: staged.read_bytes() for staged in self._staged}
+
+    def flatten(self) -> Any:
+        """rumoca's model. As a partial class it is not refused for being unbalanced."""
+        name, modifiers = self.source.name, self.source.modifiers
+        return self._load(f"partial model {_ROOT} extends {name}({modifiers}); end {_ROOT};")
+
+    def query(self, template: str, model: Any) -> Any:
+        """What a template prints of `ast`, the syntax tree of the classes that a model uses."""
+        target = Path(tempfile.mkdtemp(dir=self._folder))
+        (target / "query.jinja").write_text(template, encoding="utf-8")
+        (target / "target.toml").write_text(
+            'version = 1\nir = "ast"\nname = "query"\n'
+            '[[files]]\npath = "query"\ntemplate = "query.jinja"\n'
+        )
+        printed = model.codegen(str(target)).files[0].content
+        return json.loads(_DEBUG_TOKEN.sub(_as_json, printed), strict=False)
+
+    def locate(self, span: dict[str, int] | None) -> str:
+        """`file:line` of a place in the source."""
+        staged = self._by_id.get(span["source"]) if span else None
+        if span is None or staged is None:
+            return self.source.name
+        line = self._bytes[staged].count(b"\n", 0, span["start"]) + 1
+        return f"{self._staged[staged].name}:{line}"
+
+    def _stage(self, file: Path) -> Path:
+        top = _top_of(file)
+        copy = self._folder / "source" / top.name.split(" ")[0]
+        for path, text in self.source.texts.items():
+            if path.is_relative_to(top):
+                staged = copy / path.relative_to(top)
+                staged.parent.mkdir(parents=True, exist_ok=True)
+                staged.write_text(respelled(text), encoding="utf-8", newline="\n")
+                self._staged[staged] = path
+        return copy
+
+    def _small_library(self) -> list[Path]:
+        used = {name for text in self.source.texts.values() for name in tokens.dotted_names(text)}
+        parts = {name.split(".")[1] for name in used if name.startswith("Modelica.")}
+        if not parts:
+            return []
+        library = self._folder / "Modelica"
+        shutil.copytree(Path(__file__).parent / "standard", library)
+        units = resources.files("rtctools_standard_library") / "modelica" / "Modelica"
+        for part in {"Units", "Icons"} | (parts & {"SIunits"}):
+            (library / f"{part}.mo").write_bytes((units / f"{part}.mo").read_bytes())
+        return [library]
+
+    def _load(self, root_class: str) -> Any:
+        import rumoca
+
+        roots, path, text = list(self._roots), self._folder / f"{_ROOT}.mo", ""
+        # A file of its own need not be named after its class, as one in a library must.
+        if self.source.files and (own := roots[len(self.source.files) - 1]).is_file():
+            roots.remove(own)
+            path, text = own, self._bytes[own].decode()
+        # rumoca reads a library only if this one file mentions its name.
+        mentions = " ".join(root.name.removesuffix(".mo") for root in roots)
+        path.write_text(f"{text}\n{root_class}\n// {mentions}\n", encoding="utf-8", newline="\n")
+        try:
+            return rumoca.Session(roots=list(map(str, roots))).load(str(path), model=_ROOT)
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # a panic in Rust is no Exception
+            raise InputError(self._syntax_error() or self._explain(str(error))) from None
+
+    def _syntax_error(self) -> str:
+        import rumoca
+
+        for path, text in self.source.texts.items():
+            for found in rumoca.validate_source(text):
+                if found.rule == "syntax-error":
+                    place = re.search(r"\[[^\]\n]*:(\d+):\d+\]", found.message)
+                    what = re.search(r"× (.*)", found.message)  # noqa: RUF001
+                    return (
+                        f"{path}:{place[1] if place else found.line}: Syntax error: "
+                        f"{what[1] if what else found.message}. Check this line and the one before."
+                    )
+        return ""
+
+    def _explain(self, message: str) -> str:
+        text = message.split("\n")[0].replace(_ROOT, self.source.name)
+        text = re.sub(r"^.*?(failed in \w+|could not be compiled): ", "", text)
+        where = str(self.source.files[-1]) if self.source.files else self.source.name
+        if place := re.search(r" \[(.*?):(\d+):\d+\]", text):
+            where = f"{self._staged.get(Path(place[1]), place[1])}:{place[2]}"
+            text = text.replace(place[0], "")
+        remedy = "Correct it, or see docs/modelica.md for what is supported."
+        if missing := re.search(r"(unresolved|not found|unknown)[^'`]*['`](.+?)['`]", text):
+            where, remedy = self._unknown_name(missing[2]) or (where, remedy)
+        return f"{where}: {text[:1].upper()}{text[1:]}. {remedy}"
+
+    def _unknown_name(self, name: str) -> tuple[str, str] | None:
+        for path, text in reversed(self.source.texts.items()):
+            lines = tokens.dotted_names(text)
+            if name in lines:
+                return f"{path}:{lines.pop(name)}", f"Declare it. {suggestion(name, lines)}"
+        return None
+
+
+@contextmanager
+def open_session(source: Source) -> Iterator[Session]:
+    with tempfile.TemporaryDirectory(prefix="pyctrl-") as folder:
+        yield Session(source, Path(folder).resolve())
+
+
+def _top_of(file: Path) -> Path:
+    return file.parent if file.name == "package.mo" else file
+
+
+def _source_id(path: Path) -> int:
+    """rumoca names a file by the FNV-1a hash of its path."""
+    value = 0xCBF29CE484222325
+    for byte in path.as_posix().encode():
+        value = (value ^ byte) * 0x100000001B3 % 2**64
+    return value
+
+
+def _as_json(found: re.Match[str]) -> str:
+    """Rust's debug format differs from JSON in `none` and in three escapes."""
+
+    def escape(match: re.Match[str]) -> str:
+        return chr(int(match[1], 16)) if match[1] else match[2] or ("\0" if match[3] else match[0])
+
+    return "null" if found[0] == "none" else _DEBUG_ESCAPE.sub(escape, found[0])

@@ -1,0 +1,129 @@
+"""Respell what rumoca would drop or refuse. No line changes its number.
+
+- It cannot resolve `inStream` in an array of components, nor `der` of an expression. These are
+  passed through as `smooth` with an order that Modelica does not allow, and resolved later.
+- It drops `terminate`, and any `assert` in an if-equation whose condition varies. The first
+  becomes an assert, and the second moves to just after the if-equation.
+- It refuses most `while` loops, which are passed through as a marked `for` loop.
+"""
+
+from dataclasses import dataclass, field
+
+from pyctrl.model.frontend.tokens import Token, tokenize
+
+PASSED_THROUGH = {1: "inStream", 2: "actualStream", 3: "der"}
+WHILE_ITERATOR = "pyctrl_while"
+
+Edit = tuple[int, int, str]
+
+
+def respelled(text: str) -> str:
+    tokens = tokenize(text)
+    edits = sorted([*_operators(tokens), *_while_loops(tokens), *_nested_asserts(tokens)])
+    pieces, done = [], 0
+    for start, end, new in edits:
+        if start >= done:
+            pieces += [text[done:start], new, "\n" * text.count("\n", start, end)]
+            done = end
+    return "".join([*pieces, text[done:]])
+
+
+def _operators(tokens: tuple[Token, ...]) -> list[Edit]:
+    openings = {name: f"smooth(-{order}," for order, name in PASSED_THROUGH.items()}
+    openings["terminate"] = 'assert(false, "terminate() was called: " + '
+    if any(token.text == "reinit" for token in tokens):
+        del openings["der"]  # rumoca wants to see the state, or it reports that in place of `when`
+    return [
+        (name.start, bracket.end, openings[name.text])
+        for name, bracket in zip(tokens, tokens[1:], strict=False)
+        if name.text in openings and bracket.text == "("
+    ]
+
+
+def _while_loops(tokens: tuple[Token, ...]) -> list[Edit]:
+    edits: list[Edit] = []
+    in_condition = False
+    for before, token in zip(tokens, tokens[1:], strict=False):
+        if token.text == "while" and before.text == "end":
+            edits.append((token.start, token.end, "if; end for"))
+        elif token.text == "while":
+            edits.append((token.start, token.end, f"for {WHILE_ITERATOR} in 1:1000 loop if"))
+            in_condition = True
+        elif token.text == "loop" and in_condition:
+            edits.append((token.start, token.end, "then"))
+            in_condition = False
+    return edits
+
+
+@dataclass
+class _Block:
+    """An open if-, for- or when-equation, with the heads of the branches seen so far."""
+
+    kind: str
+    heads: list[str]
+    asserts: list[str] = field(default_factory=list)
+
+
+def _nested_asserts(tokens: tuple[Token, ...]) -> list[Edit]:
+    edits: list[Edit] = []
+    blocks: list[_Block] = []
+    in_equations, at = False, 0
+    while at < len(tokens):
+        word = tokens[at].text
+        if word in ("equation", "algorithm", "public", "protected", "initial"):
+            in_equations = word == "equation"
+        elif in_equations and word == "else" and blocks:
+            blocks[-1].heads.append("true")
+        elif in_equations:
+            opens = word in ("if", "elseif", "for", "when", "elsewhen")
+            last = _find(tokens, at, ("then", "loop") if opens else (";",))
+            head = _joined(tokens[at + 1 : last])
+            if word in ("if", "for", "when"):
+                blocks.append(_Block(word, [head]))
+            elif opens and blocks:
+                blocks[-1].heads.append(head)
+            elif word == "end" and blocks:
+                moved = " ".join(blocks.pop().asserts)
+                edits += [(tokens[last].end, tokens[last].end, moved)] if moved else []
+            elif word == "end":
+                in_equations = False
+            elif word in ("assert", "terminate") and any(b.kind == "if" for b in blocks):
+                _move(tokens[at:last], blocks)
+                edits.append((tokens[at].start, tokens[last].end, ""))
+            at = last
+        at += 1
+    return edits
+
+
+def _move(call: tuple[Token, ...], blocks: list[_Block]) -> None:
+    if call[0].text == "terminate":
+        condition, rest = "false", ', "terminate() was called: " + ' + _joined(call[2:])
+    else:
+        comma = _find(call, 2, (",",))
+        condition, rest = _joined(call[2:comma]), _joined(call[comma:])
+    around = blocks[[block.kind for block in blocks].index("if") :]
+    for block in reversed(around):
+        if block.kind == "if":
+            skipped = "".join(f"if {head} then true else " for head in block.heads[:-1])
+            condition = f"({skipped}if {block.heads[-1]} then {condition} else true)"
+    statement = f"assert({condition}{rest};"
+    for block in reversed(around):
+        if block.kind == "for":
+            statement = f"for {block.heads[0]} loop {statement} end for;"
+    around[0].asserts.append(statement)
+
+
+def _find(tokens: tuple[Token, ...], start: int, wanted: tuple[str, ...]) -> int:
+    """The first wanted token outside brackets, or else the last token."""
+    depth = 0
+    for at in range(start, len(tokens)):
+        if depth == 0 and tokens[at].text in wanted:
+            return at
+        depth += (tokens[at].text in "([{") - (tokens[at].text in ")]}")
+    return len(tokens) - 1
+
+
+def _joined(tokens: tuple[Token, ...]) -> str:
+    """The tokens on one line, with a space wherever the source has a gap."""
+    gaps = ["", *(" " * (b.start > a.end) for a, b in zip(tokens, tokens[1:], strict=False))]
+    return "".join(g + t.text for g, t in zip(gaps, tokens, strict=False)).replace("\n", " ")

@@ -1,0 +1,213 @@
+"""Functions and algorithm sections, run on symbols: loops unroll and branches merge."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from pyctrl.core.errors import InputError
+from pyctrl.model.language import operations, tree
+from pyctrl.model.language.evaluate import Evaluator, Scope, positions
+from pyctrl.model.language.values import (
+    Value,
+    either,
+    is_symbolic,
+    negation,
+    scalars,
+    select,
+    shape_of,
+    split_name,
+    stack,
+)
+
+MOST_SYMBOLIC_PASSES = 50
+_MOST_PASSES = 100_000
+_DEEPEST_CALL = 60
+# Scope entries that say under which condition a jump has been taken. No variable has these names.
+_JUMPS = ("break", "return")
+
+
+class Interpreter(Evaluator):
+    """An evaluator that also knows the model's functions."""
+
+    def __init__(
+        self,
+        names: list[str],
+        value_of: Callable[[str], Value],
+        functions: dict[str, tree.Function],
+    ) -> None:
+        super().__init__(names, value_of)
+        self._functions = functions
+        self._depth = 0
+
+    def call(self, node: tree.Call, scope: Scope) -> list[Value]:
+        function = self._functions.get(node.function)
+        if function is None:
+            return super().call(node, scope)
+        given = {
+            declared.name: self.value(argument, scope)
+            for declared, argument in zip(function.inputs, node.arguments, strict=False)
+        }
+        given |= {name: self.value(argument, scope) for name, argument in node.named}
+        if self._depth >= _DEEPEST_CALL:
+            raise InputError(
+                f"The recursion of {function.name} does not end for all values of its arguments. "
+                "Write it as a for loop of fixed length."
+            )
+        self._depth += 1
+        try:
+            with self.without_events():
+                return self._apply(function, given)
+        finally:
+            self._depth -= 1
+
+    def _apply(self, function: tree.Function, given: Scope) -> list[Value]:
+        vectorized = [
+            declared.name
+            for declared in function.inputs
+            if len(shape_of(given.get(declared.name))) > len(declared.shape)
+        ]
+        if vectorized and not function.constructor:
+            calls = [
+                self._apply(function, given | {name: given[name][k] for name in vectorized})
+                for k in range(len(given[vectorized[0]]))
+            ]
+            return [stack([outputs[0] for outputs in calls])]
+        scope = dict(given)
+        for declared in (*function.inputs, *function.protected, *function.outputs):
+            if declared.name not in scope:
+                scope[declared.name] = self._first_value(declared, scope)
+        if function.constructor:
+            return [scope]
+        if function.external:
+            return [self._external(function, scope)]
+        scope = self.run(function.body, scope)
+        return [scope[declared.name] for declared in function.outputs]
+
+    def _external(self, function: tree.Function, scope: Scope) -> Value:
+        name = function.name.rpartition(".")[2]
+        if name not in operations.SMOOTH_FUNCTIONS:
+            raise InputError(
+                f"{function.name} is an external function, which has no equations to import. "
+                "Write it in Modelica."
+            )
+        return self.builtins[name](*(scope[declared.name] for declared in function.inputs))
+
+    def _first_value(self, declared: tree.Local, scope: Scope) -> Value:
+        if declared.default is not None:
+            return self.value(declared.default, scope)
+        sizes = [0 if size is None else self.value(size, scope) for size in declared.shape]
+        return operations.FUNCTIONS["fill"]({} if declared.record else 0.0, *sizes)
+
+    def run(self, body: tuple[tree.Statement, ...], scope: Scope) -> Scope:
+        """The variables after the statements. `scope` itself is left as it is."""
+        for statement in body:
+            jumped = either(*(scope.get(jump, False) for jump in _JUMPS))
+            if is_symbolic(jumped):
+                with self.guarded(negation(jumped)):
+                    cleared = {name: v for name, v in scope.items() if name not in _JUMPS}
+                    scope = select(jumped, scope, self._execute(statement, cleared))
+            elif jumped:
+                break
+            else:
+                scope = self._execute(statement, scope)
+        return scope
+
+    def _execute(self, statement: tree.Statement, scope: Scope) -> Scope:
+        match statement:
+            case tree.Assign(tree.Outputs(targets), tree.Call() as call):
+                for target, value in zip(targets, self.call(call, scope), strict=False):
+                    scope = scope if target is None else self._assign(target, value, scope)
+            case tree.Assign(target, value):
+                scope = self._assign(target, self.value(value, scope), scope)
+            case tree.Branch():
+                scope = self._branch(statement, scope)
+            case tree.For(iterator, over, body):
+                outer = {iterator: scope[iterator]} if iterator in scope else {}
+                for item in scalars(self.value(over, scope)):
+                    scope = self.run(body, scope | {iterator: item})
+                scope = {k: v for k, v in scope.items() if k not in (iterator, "break")} | outer
+            case tree.While():
+                scope = self._repeat(statement, scope)
+            case tree.Jump(kind):
+                scope = scope | {kind: True}
+            case tree.Assert():
+                self.check(statement, scope)
+        return scope
+
+    def _branch(self, statement: tree.Branch, scope: Scope) -> Scope:
+        if not statement.branches:
+            return self.run(statement.otherwise, scope)
+        (test, body), rest = statement.branches[0], statement.branches[1:]
+        condition = self.value(test, scope)
+        if not is_symbolic(condition):
+            if condition:
+                return self.run(body, scope)
+            return self._branch(tree.Branch(rest, statement.otherwise), scope)
+        with self.guarded(condition):
+            taken = self.run(body, scope)
+        with self.guarded(negation(condition)):
+            passed = self._branch(tree.Branch(rest, statement.otherwise), scope)
+        return select(condition, taken, passed)
+
+    def _repeat(self, loop: tree.While, scope: Scope) -> Scope:
+        one_pass = (tree.Branch(((loop.condition, loop.body),), (tree.Jump("break"),)),)
+        symbolic_passes = 0
+        for _ in range(_MOST_PASSES):
+            scope = self.run(one_pass, scope)
+            ended = either(*(scope.get(jump, False) for jump in _JUMPS))
+            symbolic_passes += is_symbolic(ended)
+            if symbolic_passes > MOST_SYMBOLIC_PASSES or (not is_symbolic(ended) and ended):
+                break
+        message = f"A while loop did not end within {MOST_SYMBOLIC_PASSES} passes"
+        self.check(tree.Assert(tree.Name("end"), tree.Literal(message), None, ""), {"end": ended})
+        return {name: value for name, value in scope.items() if name != "break"}
+
+    def _assign(self, target: tree.Expression, value: Value, scope: Scope) -> Scope:
+        match target:
+            case tree.Name(name) if name in scope:
+                return scope | {name: value}
+            case tree.Name(name) if name != (root := split_name(name)[0][0]) and root in scope:
+                return self._assign(_as_path(name), value, scope)
+            case tree.Field(base, name):
+                record: Mapping[str, Value] = self.value(base, scope)
+                return self._assign(base, {**record, name: value}, scope)
+            case tree.Index(base, subscripts):
+                array = np.copy(self.value(base, scope))
+                name = base.name if isinstance(base, tree.Name | tree.Field) else "the array"
+                places, _ = positions(array, self.subscripts(subscripts, scope), name)
+                for place, item in zip(places, scalars(value), strict=True):
+                    array[place] = item
+                return self._assign(base, array, scope)
+        raise InputError("This assignment's left side is not supported. Assign to a variable.")
+
+
+def _as_path(name: str) -> tree.Expression:
+    node: tree.Expression | None = None
+    for part, index in split_name(name):
+        node = tree.Name(part) if node is None else tree.Field(node, part)
+        node = tree.Index(node, tuple(map(tree.Literal, index))) if index else node
+    assert node is not None
+    return node
+
+
+def assigned_names(body: tuple[tree.Statement, ...]) -> list[str]:
+    """The variables that an algorithm section sets."""
+    names: list[str] = []
+    for statement in body:
+        match statement:
+            case tree.Assign(target, _):
+                targets = target.targets if isinstance(target, tree.Outputs) else (target,)
+                names += [_variable_of(item) for item in targets if item is not None]
+            case tree.Branch(branches, otherwise):
+                for block in (*(block for _, block in branches), otherwise):
+                    names += assigned_names(block)
+            case tree.For(body=block) | tree.While(body=block):
+                names += assigned_names(block)
+    return list(dict.fromkeys(names))
+
+
+def _variable_of(target: tree.Expression) -> str:
+    while isinstance(target, tree.Index | tree.Field):
+        target = target.base
+    assert isinstance(target, tree.Name)
+    return target.name

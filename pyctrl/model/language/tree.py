@@ -1,0 +1,212 @@
+"""The tree of a flattened model. Study expressions use the same nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields, is_dataclass
+
+from pyctrl.model.equations import ValueType
+
+
+@dataclass(frozen=True, slots=True)
+class Literal:
+    value: bool | int | float | str
+
+
+@dataclass(frozen=True, slots=True)
+class Name:
+    """A dotted name whose subscripts, if any, are numbers: `wells[1].m`."""
+
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Index:
+    base: Expression
+    subscripts: tuple[Expression | None, ...]  # None is the colon
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    base: Expression
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Operator:
+    symbol: str
+    operands: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class IfElse:
+    branches: tuple[tuple[Expression, Expression], ...]
+    otherwise: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Builtin:
+    """A built-in function, or a construct that acts as one: `array`, `range`, `[,]` and `[;]`."""
+
+    name: str
+    arguments: tuple[Expression, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    function: str
+    arguments: tuple[Expression, ...]
+    named: tuple[tuple[str, Expression], ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Outputs:
+    """The left side of `(a, , c) = f(x)`."""
+
+    targets: tuple[Expression | None, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Comprehension:
+    body: Expression
+    iterator: str
+    over: Expression
+
+
+Expression = (
+    Literal | Name | Index | Field | Operator | IfElse | Builtin | Call | Outputs | Comprehension
+)
+
+
+def names_in(node: object) -> Iterator[str]:
+    """The names that an expression refers to."""
+    if isinstance(node, Name):
+        yield node.name
+    elif isinstance(node, tuple):
+        for item in node:
+            yield from names_in(item)
+    elif isinstance(node, Builtin) and node.name == "size":
+        return  # a size does not depend on the values
+    elif is_dataclass(node):
+        yield from names_in(tuple(getattr(node, part.name) for part in fields(node)))
+
+
+@dataclass(frozen=True, slots=True)
+class Assign:
+    target: Expression
+    value: Expression
+
+
+@dataclass(frozen=True, slots=True)
+class Branch:
+    branches: tuple[tuple[Expression, tuple[Statement, ...]], ...]
+    otherwise: tuple[Statement, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class For:
+    iterator: str
+    over: Expression
+    body: tuple[Statement, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class While:
+    condition: Expression
+    body: tuple[Statement, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Jump:
+    kind: str  # "break" or "return"
+
+
+@dataclass(frozen=True, slots=True)
+class Assert:
+    condition: Expression
+    message: Expression
+    level: Expression | None
+    location: str
+
+
+Statement = Assign | Branch | For | While | Jump | Assert
+
+
+@dataclass(frozen=True)
+class Local:
+    """An input, output or protected variable of a function."""
+
+    name: str
+    shape: tuple[Expression | None, ...]
+    default: Expression | None
+    record: bool = False
+
+
+@dataclass(frozen=True)
+class Function:
+    name: str
+    inputs: tuple[Local, ...]
+    outputs: tuple[Local, ...]
+    protected: tuple[Local, ...]
+    body: tuple[Statement, ...]
+    constructor: bool = False
+    external: bool = False
+
+
+@dataclass(frozen=True)
+class FlatVariable:
+    """One declared variable, which may be an array."""
+
+    name: str
+    shape: tuple[int, ...]
+    type: ValueType
+    location: str
+    parameter: bool  # constants too
+    final: bool  # constants too
+    evaluated: bool  # the front end may have used its value
+    input: bool  # of the model as a whole
+    output: bool
+    protected: bool
+    flow: bool
+    unit: str
+    display_unit: str
+    description: str
+    choices: tuple[str, ...]
+    fixed: tuple[bool, ...] | None
+    binding: Expression | None
+    attributes: dict[str, Expression]  # start, min, max and nominal, where given
+
+
+@dataclass(frozen=True)
+class Equation:
+    """`0 = residual`, which may be an array or a record."""
+
+    residual: Expression
+    location: str
+    iterators: dict[str, int] = field(default_factory=dict)
+    flow_balance: bool = False
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    body: tuple[Statement, ...]
+    location: str
+
+
+@dataclass(frozen=True)
+class Section:
+    equations: tuple[Equation, ...]
+    algorithms: tuple[Algorithm, ...]
+    asserts: tuple[Assert, ...]
+
+
+@dataclass(frozen=True)
+class FlatModel:
+    name: str
+    description: str
+    experiment: dict[str, float]
+    variables: dict[str, FlatVariable]
+    constants: dict[str, Expression]  # enumeration literals and strings
+    functions: dict[str, Function]
+    running: Section
+    initial: Section

@@ -1,0 +1,1 @@
+"""A flat model to the `Equations` that solvers take."""

@@ -1,0 +1,49 @@
+"""The initial equations, completed with start values and solved for the states."""
+
+from collections.abc import Callable
+
+import casadi as ca
+import numpy as np
+
+from pyctrl.core.errors import InputError, listing
+from pyctrl.model.lowering.causalize import Solution, causalize, incidence
+from pyctrl.model.lowering.scalarize import Residual
+from pyctrl.model.lowering.structure import misfits
+
+
+def solve_initial(
+    conditions: list[Residual],
+    defaults: list[Residual],
+    constraints: list[Residual],
+    x: list[ca.SX],
+    z: list[ca.SX],
+    merit: Callable[[str], float],
+) -> Solution:
+    """Solve `conditions`, filled up from `defaults`, which hold each state at its start value."""
+    if not incidence(conditions, z).nnz():
+        constraints, z = [], []
+    residuals, unknowns = [*conditions, *constraints], [*x, *z]
+    pattern = incidence(residuals, unknowns)
+    if crowded := misfits(pattern)[1]:
+        places = dict.fromkeys(residuals[k].location for k in crowded if k < len(conditions))
+        raise InputError(
+            f"There are too many initial conditions, at {listing(places)}. "
+            "Remove an initial equation or a fixed=true."
+        )
+    # Left free are the states that have a start value of their own, wherever there is a choice.
+    costs = [2 + (merit(state.name()) > 0) for state in x] + [1] * len(z)
+    determined = _cheapest_matching(pattern, np.array(costs, dtype=float))
+    residuals += [default for k, default in enumerate(defaults) if k not in determined]
+    return causalize(residuals, unknowns, incidence(residuals, unknowns), merit)
+
+
+def _cheapest_matching(pattern: ca.Sparsity, costs: np.ndarray) -> set[int]:
+    rows, columns = pattern.get_triplet()
+    if len(set(columns)) == pattern.size1():
+        return set(columns)
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+    places = (np.array(rows, dtype=np.int32), np.array(columns, dtype=np.int32))
+    graph = csr_array((costs[columns], places), shape=pattern.shape)
+    return set(min_weight_full_bipartite_matching(graph)[1].tolist())

@@ -1,0 +1,206 @@
+"""From a flat model to `Equations`."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import casadi as ca
+
+from pyctrl.core.errors import InputError
+from pyctrl.model.equations import Declaration, Equations
+from pyctrl.model.language import tree
+from pyctrl.model.language.values import Value, column, element_names, entries, scalars
+from pyctrl.model.lowering.causalize import Solution, causalize, incidence
+from pyctrl.model.lowering.initial import solve_initial
+from pyctrl.model.lowering.scalarize import Residual, ScalarModel, structural_parameters
+from pyctrl.model.lowering.structure import require_regular
+from pyctrl.model.lowering.switches import sort_switches
+
+_DEFAULTS = {"start": 0.0, "min": -math.inf, "max": math.inf, "nominal": 1.0}
+
+
+def lower(flat: tree.FlatModel, key: str) -> Equations:
+    return _Lowering(flat).equations(key)
+
+
+class _Lowering:
+    def __init__(self, flat: tree.FlatModel) -> None:
+        self._flat = flat
+        self._model = model = ScalarModel(flat, structural_parameters(flat))
+        self._running = model.running_residuals()
+        self._states = set(model.derivatives)
+        self._switches = list(model.interpreter.switches)
+        self._running_asserts = len(model.interpreter.asserts)
+        self._initial = model.initial_residuals()
+        if extra := model.derivatives.keys() - self._states:
+            raise InputError(
+                f"{flat.name}: der({min(extra)}) stands only in an initial equation. "
+                "State the condition with a variable that stands under der() in the equations."
+            )
+        self._owners = {
+            name: variable
+            for variable in flat.variables.values()
+            for name in element_names(variable.name, variable.shape)
+        }
+        self._given: dict[str, dict[str, Value]] = {key: {} for key in _DEFAULTS}
+        for variable in flat.variables.values():
+            names = element_names(variable.name, variable.shape)
+            for key, given in self._given.items():
+                given.update(zip(names, model.attribute(variable, key) or (), strict=False))
+
+    def equations(self, key: str) -> Equations:
+        flat, model = self._flat, self._model
+        states, inputs, parameters = map(self._named, ("state", "input", "parameter"))
+        solution = self._solve(states)
+        x, u, p = (
+            column(model.symbols[n] for n in names) for names in (states, inputs, parameters)
+        )
+        z = column(solution.implicit)
+        ode, alg, values, holds, switches, initial = solution.inlined(
+            [
+                column(model.derivatives[name] for name in states),
+                column(solution.residuals),
+                column(s for name in flat.variables for s in scalars(model.value_of(name))),
+                column(holds for _, holds in model.interpreter.asserts),
+                column(switch.value for switch in self._switches),
+                column(residual.value for residual in self._initial),
+            ]
+        )
+        ode, alg, values, holds, switches, initial = ca.cse(
+            [ode, alg, values, holds, switches, initial]
+        )
+        value_of = dict(zip(self._owners, entries(values), strict=True))
+        own_starts = dict(self._given["start"])
+        self._share_among_aliases(value_of)
+        self._given["start"] |= {
+            name: model.defaults.get(name, value)
+            for name, value in value_of.items()
+            if model.roles[name] in ("parameter", "structural", "computed")
+        }
+        algebraics = tuple(symbol.name() for symbol in solution.implicit)
+        switch_times, crossings = sort_switches(
+            [replace(s, value=v) for s, v in zip(self._switches, entries(switches), strict=True)],
+            model.t,
+            ca.vertcat(x, z, u),
+        )
+        return Equations(
+            key=key,
+            name=flat.name,
+            description=flat.description,
+            declarations=tuple(map(self._declaration, self._owners)),
+            assertions=tuple(
+                replace(assertion, initial_only=k >= self._running_asserts)
+                for k, (assertion, _) in enumerate(model.interpreter.asserts)
+            ),
+            experiment=flat.experiment,
+            **{"states": states, "algebraics": algebraics},
+            **{"inputs": inputs, "parameters": parameters},
+            **{"t": model.t, "x": x, "z": z, "u": u, "p": p},
+            **{"ode": ode, "alg": alg, "values": values, "holds": holds},
+            start=self._attribute("start", self._owners),
+            minimum=self._attribute("min", self._owners),
+            maximum=self._attribute("max", self._owners),
+            nominal=self._attribute("nominal", self._owners),
+            switch_times=switch_times,
+            crossings=crossings,
+            **self._initialization(x, z, alg, initial, value_of, own_starts),
+        )
+
+    def _named(self, role: str) -> tuple[str, ...]:
+        return tuple(name for name in self._owners if self._model.roles[name] == role)
+
+    def _solve(self, states: tuple[str, ...]) -> Solution:
+        model = self._model
+        unknowns = [model.derivatives[name] for name in states]
+        unknowns += [model.symbols[name] for name in self._named("algebraic")]
+        pattern = incidence(self._running, unknowns)
+        require_regular(self._flat.name, self._running, unknowns, pattern, states)
+        return causalize(self._running, unknowns, pattern, self._merit)
+
+    def _merit(self, name: str) -> float:
+        """How good a variable is for a solver to iterate on."""
+        if name in self._owners and self._owners[name].type != "Real":
+            return -math.inf
+        return float(name in self._given["start"]) - (name not in self._owners)
+
+    def _share_among_aliases(self, value_of: dict[str, ca.SX]) -> None:
+        """A state or iteration variable with no start or nominal takes that of an alias."""
+        for name, value in value_of.items():
+            if value.is_symbolic() and self._model.roles[name] == "algebraic":
+                for given in (self._given["start"], self._given["nominal"]):
+                    if name in given:
+                        given.setdefault(value.name(), given[name])
+
+    def _attribute(self, key: str, names: Any) -> ca.SX:
+        values = column(self._given[key].get(name, _DEFAULTS[key]) for name in names)
+        for symbol in ca.symvar(values):
+            if self._model.roles.get(symbol.name()) != "parameter":
+                raise InputError(
+                    f"{self._flat.name}: A {key} value depends on '{symbol.name()}', which is not "
+                    "known before the model starts. Use an initial equation."
+                )
+        return values
+
+    def _declaration(self, name: str) -> Declaration:
+        variable = self._owners[name]
+        return Declaration(
+            name,
+            self._model.roles[name],
+            variable.type,
+            variable.unit,
+            variable.display_unit,
+            variable.description,
+            variable.output,
+            variable.protected,
+            variable.choices,
+        )
+
+    def _initialization(
+        self,
+        x: ca.SX,
+        z: ca.SX,
+        alg: ca.SX,
+        initial: ca.SX,
+        value_of: dict[str, ca.SX],
+        own_starts: dict[str, Value],
+    ) -> dict[str, Any]:
+        x_start = ca.SX.sym("x_start", x.numel())
+        at_start = {
+            state.name(): Residual(state - start, self._owners[state.name()].location)
+            for state, start in zip(entries(x), entries(x_start), strict=True)
+        }
+        conditions = [
+            replace(residual, value=value)
+            for residual, value in zip(self._initial, entries(initial), strict=True)
+        ]
+        for variable in self._flat.variables.values():
+            names = element_names(variable.name, variable.shape)
+            flags = (variable.fixed or (False,)) * len(names)
+            for name, fixed in zip(names, flags, strict=False):
+                if fixed and name in at_start:
+                    conditions.append(at_start[name])
+                elif fixed and self._model.roles[name] == "algebraic":
+                    difference = value_of[name] - own_starts.get(name, 0.0)
+                    conditions.append(Residual(difference, variable.location))
+        constraints = [Residual(value, self._flat.name) for value in entries(alg)]
+        solution = solve_initial(
+            conditions, list(at_start.values()), constraints, entries(x), entries(z), self._merit
+        )
+
+        z_names = [symbol.name() for symbol in entries(z)]
+        w_names = [symbol.name() for symbol in solution.implicit]
+        w = ca.SX.sym("w", len(w_names))
+        solution.solved[:0] = solution.implicit
+        solution.definitions[:0] = entries(w)
+        residual, state, algebraics = solution.inlined([column(solution.residuals), x, z])
+        guesses = dict(zip(at_start, entries(x_start), strict=True))
+        guesses |= dict(zip(z_names, entries(self._attribute("start", z_names)), strict=True))
+        return {
+            "x_start": x_start,
+            "w": w,
+            "w_guess": column(guesses[name] for name in w_names),
+            "w_nominal": self._attribute("nominal", w_names),
+            "initial_residual": residual,
+            "initial_state": state,
+            "initial_algebraics": ca.substitute(algebraics, z, column(map(guesses.get, z_names))),
+        }

@@ -1,0 +1,249 @@
+"""A flat model as scalar symbols and scalar residuals."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from pyctrl.core.errors import InputError, located
+from pyctrl.model.equations import Role
+from pyctrl.model.language import operations, tree
+from pyctrl.model.language.algorithms import Interpreter, assigned_names
+from pyctrl.model.language.values import (
+    Value,
+    column,
+    element_names,
+    elementwise,
+    is_symbolic,
+    scalars,
+    shape_of,
+    shaped,
+    size_text,
+    split_name,
+)
+from pyctrl.model.lowering.streams import Streams
+
+_log = logging.getLogger("pyctrl")
+
+
+@dataclass(frozen=True)
+class Residual:
+    value: ca.SX
+    location: str
+
+
+class ScalarModel:
+    """Gives each variable its symbols, and each parameter its symbols or its expression."""
+
+    def __init__(self, flat: tree.FlatModel, structural: set[str]) -> None:
+        self.flat = flat
+        self.t = ca.SX.sym("time")
+        self.roles: dict[str, Role] = {}  # states count as algebraic until their der() is met
+        self.symbols: dict[str, ca.SX] = {}
+        self.defaults: dict[str, float] = {}
+        self.derivatives: dict[str, ca.SX] = {}
+        self._structural = structural
+        self._values: dict[str, Value] = {"time": self.t}
+        self._open: list[str] = []
+        self._bound_inputs: dict[str, Value] = {}
+        names = ["time", *flat.variables, *flat.constants]
+        self.interpreter = Interpreter(names, self.value_of, flat.functions)
+        streams = Streams(flat, self.interpreter, self.symbols)
+        self.interpreter.builtins |= {
+            "der": lambda value: elementwise(self._derivative, value),
+            "inStream": lambda value: elementwise(streams.incoming, value),
+            "actualStream": lambda value: elementwise(streams.actual, value),
+        }
+        for name in flat.variables:
+            self.value_of(name)
+
+    def value_of(self, name: str) -> Value:
+        if name in self._values:
+            return self._values[name]
+        if name in self._open:
+            circle = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise InputError(f"Parameters depend on each other in a circle: {circle}. Break it.")
+        self._open.append(name)
+        if name in self.flat.constants:
+            value = self.interpreter.value(self.flat.constants[name], {})
+        elif is_settled(variable := self.flat.variables[name]):
+            value = self._parameter(variable)
+        else:
+            value = self._declare(variable, "input" if self._is_input(variable) else "algebraic")
+        self._open.pop()
+        return self._values.setdefault(name, value)
+
+    def attribute(self, variable: tree.FlatVariable, key: str) -> list[Value] | None:
+        """The scalars of `start`, `min`, `max` or `nominal`, or None where it is not given."""
+        if key == "start" and variable.name in self._bound_inputs:
+            return scalars(self._bound_inputs[variable.name])
+        node = variable.attributes.get(key)
+        return None if node is None else scalars(self._sized(variable, node))
+
+    def running_residuals(self) -> list[Residual]:
+        bindings = [
+            tree.Equation(tree.Operator("-", (tree.Name(v.name), v.binding)), v.location)
+            for v in self.flat.variables.values()
+            if v.binding is not None and not v.parameter and not self._is_input(v)
+        ]
+        # A parameter that the initial equations find is a state that never changes.
+        held = [
+            Residual(self._derivative(symbol), variable.location)
+            for variable in self.flat.variables.values()
+            if variable.parameter and not is_settled(variable)
+            for symbol in scalars(self.value_of(variable.name))
+        ]
+        return held + self._residuals(self.flat.running, bindings)
+
+    def initial_residuals(self) -> list[Residual]:
+        bindings = [
+            tree.Equation(tree.Operator("-", (tree.Name(v.name), v.binding)), v.location)
+            for v in self.flat.variables.values()
+            if v.binding is not None and v.parameter and not is_settled(v)
+        ]
+        return self._residuals(self.flat.initial, bindings)
+
+    def _is_input(self, variable: tree.FlatVariable) -> bool:
+        """An input that is bound to a constant stays an input, with that as its default."""
+        if not variable.input or variable.parameter or variable.binding is None:
+            return variable.input and not variable.parameter
+        if variable.name not in self._bound_inputs:
+            names = set(tree.names_in(variable.binding))
+            fixed = {
+                *self.flat.constants,
+                *(n for n, v in self.flat.variables.items() if v.parameter),
+            }
+            if not names <= fixed:
+                return False
+            self._bound_inputs[variable.name] = self._sized(variable, variable.binding)
+        return True
+
+    def _declare(self, variable: tree.FlatVariable, role: Role) -> Value:
+        names = element_names(variable.name, variable.shape)
+        self.roles |= dict.fromkeys(names, role)
+        self.symbols |= {name: ca.SX.sym(name) for name in names}
+        return shaped([self.symbols[name] for name in names], variable.shape)
+
+    def _parameter(self, variable: tree.FlatVariable) -> Value:
+        if variable.binding is None and all(variable.shape):
+            _log.warning(
+                "%s: %s has no value; its start is used.", variable.location, variable.name
+            )
+        node = variable.binding or variable.attributes.get("start") or tree.Literal(0)
+        value = self._sized(variable, node)
+        names = element_names(variable.name, variable.shape)
+        items = scalars(value)
+        for k, name in enumerate(names):
+            if variable.final or variable.protected or is_symbolic(items[k]):
+                self.roles[name] = "computed"
+            elif variable.name in self._structural:
+                self.roles[name] = "structural"
+            else:
+                self.roles[name], self.defaults[name] = "parameter", float(items[k])
+                items[k] = self.symbols[name] = ca.SX.sym(name)
+        return shaped(items, variable.shape)
+
+    def _sized(self, variable: tree.FlatVariable, node: tree.Expression) -> Value:
+        """The value of a binding or attribute; one that was given with `each` is repeated."""
+        with located(variable.location) if len(self._open) <= 1 else nullcontext():
+            value = self.interpreter.value(node, {})
+            missing = len(variable.shape) - len(shape_of(value))
+            if not all(variable.shape):
+                return shaped([], variable.shape)
+            if missing < 0 or variable.shape[missing:] != shape_of(value):
+                raise InputError(
+                    f"'{variable.name}' has size {list(variable.shape)} but is given "
+                    f"{size_text(value)}. Make them agree."
+                )
+            return operations.FUNCTIONS["fill"](value, *variable.shape[:missing])
+
+    def _derivative(self, value: Value) -> Value:
+        if not is_symbolic(value):
+            return 0.0
+        if not value.is_symbolic():
+            symbols = ca.symvar(value)
+            rates = column(map(self._derivative, symbols))
+            return ca.jtimes(value, ca.vertcat(*symbols), rates)
+        name = value.name()
+        if name == "time" or self.roles.get(name) == "parameter":
+            return float(name == "time")
+        if self.roles.get(name) not in ("algebraic", "state"):
+            raise InputError(
+                f"der({name}) is not supported: only a variable of the model has a derivative. "
+                "Make the rate itself a variable, or pass the input through a filter."
+            )
+        self.roles[name] = "state"
+        return self.derivatives.setdefault(name, ca.SX.sym(f"der({name})"))
+
+    def _residuals(self, section: tree.Section, bindings: list[tree.Equation]) -> list[Residual]:
+        residuals = []
+        for equation in (*section.equations, *bindings):
+            with located(equation.location):
+                values = list(_leaves(self._sides(equation)))
+            residuals += [Residual(column([value]), equation.location) for value in values]
+        for algorithm in section.algorithms:
+            with located(algorithm.location):
+                residuals += self._algorithm(algorithm)
+        for statement in section.asserts:
+            with located(statement.location):
+                self.interpreter.check(statement, {})
+        return residuals
+
+    def _sides(self, equation: tree.Equation) -> Value:
+        match equation.residual:
+            case tree.Operator("-", (tree.Outputs(targets), tree.Call() as call)):
+                outputs = self.interpreter.call(call, equation.iterators)
+                return {
+                    k: operations.OPERATORS["-"](self.interpreter.value(target, {}), outputs[k])
+                    for k, target in enumerate(targets)
+                    if target is not None
+                }
+        return self.interpreter.value(equation.residual, equation.iterators)
+
+    def _algorithm(self, algorithm: tree.Algorithm) -> list[Residual]:
+        """Each assigned variable begins at its start value, and equals what it ends as."""
+        scope = {}
+        for name in assigned_names(algorithm.body):
+            if name not in self.flat.variables:
+                raise InputError(f"An algorithm cannot set parts of '{name}'. Use equations.")
+            variable = self.flat.variables[name]
+            scope[name] = self._sized(variable, variable.attributes.get("start", tree.Literal(0)))
+        ended = self.interpreter.run(algorithm.body, scope)
+        return [
+            Residual(value, algorithm.location)
+            for name in scope
+            for value in scalars(operations.OPERATORS["-"](self.value_of(name), ended[name]))
+        ]
+
+
+def is_settled(variable: tree.FlatVariable) -> bool:
+    """Whether it is a parameter whose value is known before the initial equations are solved."""
+    return variable.parameter and (variable.fixed is None or all(variable.fixed))
+
+
+def structural_parameters(flat: tree.FlatModel) -> set[str]:
+    """Those whose value may shape the model, and all that they are computed from."""
+    parameters = {name: v for name, v in flat.variables.items() if is_settled(v)}
+    by_root: dict[str, list[str]] = {}
+    for name in parameters:
+        by_root.setdefault(split_name(name)[0][0], []).append(name)
+    found = {name for name, v in parameters.items() if v.evaluated or v.type != "Real"}
+    waiting = list(found)
+    while waiting:
+        binding = parameters[waiting.pop()].binding
+        for used in tree.names_in(binding) if binding else ():
+            named = [used] if used in parameters else by_root.get(used, [])
+            waiting += [name for name in named if name not in found]
+            found.update(named)
+    return found
+
+
+def _leaves(value: Value) -> Iterator[Value]:
+    if isinstance(value, Mapping | np.ndarray):
+        for item in value.values() if isinstance(value, Mapping) else value.flat:
+            yield from _leaves(item)
+    else:
+        yield value

@@ -1,0 +1,180 @@
+"""Which files make up a model: its own, and those of the libraries that it names."""
+
+import os
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from pyctrl.core.cache import digest
+from pyctrl.core.errors import InputError, listing, suggestion
+from pyctrl.core.files import bundled, read_text
+from pyctrl.model.frontend import tokens
+from pyctrl.model.frontend.outline import ClassOutline, outline
+
+_CLASS_NAME = re.compile(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*", re.ASCII)
+# What a model may use of the Modelica Standard Library without having it installed.
+_SMALL_LIBRARY = re.compile(
+    r"Modelica(\.(Units|SIunits|Icons|Constants)\b.*"
+    r"|\.Math\.(a?sin|a?cos|a?tan|atan2|a?sinh|a?cosh|tanh|exp|log|log10)"
+    r"|\.Blocks\.Interfaces\.(Real|Boolean|Integer)(In|Out)put|)"
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A class, the files that a Modelica tool must load for it, and its structural settings."""
+
+    files: tuple[Path, ...]  # .mo and package.mo files; the model's own comes last
+    name: str
+    modifiers: str = ""
+    standard_library: tuple[Path, ...] = ()  # empty where the small built-in part is enough
+
+    @cached_property
+    def texts(self) -> dict[Path, str]:
+        """Every file's content."""
+        return {path: read_text(path) for file in self.files for path in _members(file)}
+
+    @cached_property
+    def classes(self) -> dict[str, ClassOutline]:
+        """The classes of the model's own file or package."""
+        own = [path for file in self.files[-1:] for path in _members(file)]
+        return {name: about for path in own for name, about in outline(self.texts[path]).items()}
+
+    @cached_property
+    def key(self) -> str:
+        return digest(
+            self.name,
+            self.modifiers,
+            # A release of the standard library states its version in its first file.
+            *(read_text(path) for path in self.standard_library),
+            *(f"{path.parent.name}/{path.name}\n{text}" for path, text in self.texts.items()),
+        )
+
+    def changed(self, name: str, modifiers: str = "") -> "Source":
+        """The same files, as they were when first read, with another class or other settings."""
+        other = replace(self, name=name, modifiers=modifiers)
+        other.__dict__["texts"] = self.texts
+        return other
+
+
+def find_source(source: str | os.PathLike[str], name: str | None = None) -> Source:
+    """The model in a `.mo` file or a package folder, or the class of a known library."""
+    return _only_model(_locate(source, name))
+
+
+def _only_model(source: Source) -> Source:
+    """The model that the source's name stands for: itself, or the only one inside it."""
+    name = source.name
+    models = [found for found, about in source.classes.items() if about.runnable]
+    if name in models or not source.files:
+        return source
+    inside = [model for model in models if not name or model.startswith(f"{name}.")]
+    candidates = inside or [model for model in models if model.endswith(f".{name}")]
+    outermost = [m for m in candidates if m.rpartition(".")[0] not in candidates]
+    if len(outermost) == 1:
+        return source.changed(outermost[0])
+    where = source.files[-1]
+    if outermost:
+        raise InputError(
+            f"{name or where} holds several models: {listing(outermost, 20)}. "
+            "Name one, with --model or as name in [model]."
+        )
+    if not models:
+        raise InputError(f"{where} holds no model. Define one that is not partial.")
+    raise InputError(f"{where} has no complete model '{name}'. {suggestion(name, models)}")
+
+
+def _locate(source: str | os.PathLike[str], name: str | None) -> Source:
+    if name and not _CLASS_NAME.fullmatch(name):
+        raise InputError(f"'{name}' is not a Modelica class name. Write it as in 'Plant.Tank'.")
+    path = Path(source)
+    if path.is_file() or (path / "package.mo").is_file():
+        file, scope = _enclosing_package(path.absolute())
+        return _with_libraries(file, name or scope)
+    text = os.fspath(source)
+    if path.is_dir():
+        raise InputError(f"{path} has no package.mo. Name one .mo file, or a package folder.")
+    if text.lower().endswith(".mo") or not _CLASS_NAME.fullmatch(text):
+        neighbours = [str(file) for file in path.parent.glob("*.mo")]
+        hint = suggestion(text, neighbours) if neighbours else "Check the path."
+        raise InputError(f"There is no file {path}. {hint}")
+    libraries = _libraries_in(_library_folders())
+    library = text.partition(".")[0]
+    if library not in libraries:
+        raise InputError(
+            f"'{text}' is neither a file nor a class in a known library. "
+            + suggestion(library, libraries)
+        )
+    return _with_libraries(libraries[library], name or text)
+
+
+def _enclosing_package(path: Path) -> tuple[Path, str]:
+    """The top file of the package that holds `path`, and the name of what `path` defines."""
+    file = path / "package.mo" if path.is_dir() else path
+    within = tokens.within(read_text(file))
+    own = file.parent if file.name == "package.mo" else file
+    if not within:
+        return file, _library_name(own) if own != file else ""
+    top = own.parents[min(within.count("."), len(own.parents) - 1)] / "package.mo"
+    if not top.is_file():
+        raise InputError(
+            f"{file}:1: It is 'within {within}', but that package is not around it. "
+            "Put the file in its package folder, or remove the within line."
+        )
+    return top, f"{within}.{own.stem}"
+
+
+def _members(file: Path) -> list[Path]:
+    if file.name != "package.mo":
+        return [file]
+    folder = file.parent
+    inner = [path for sub in sorted(folder.glob("*/package.mo")) for path in _members(sub)]
+    return [*sorted(folder.glob("*.mo")), *inner]
+
+
+def _library_name(path: Path) -> str:
+    """`Modelica 4.0.0` and `Complex.mo` hold `Modelica` and `Complex`."""
+    return path.name.removesuffix(".mo").split(" ")[0]
+
+
+def _library_folders() -> list[Path]:
+    on_path = [Path(part) for part in os.environ.get("MODELICAPATH", "").split(os.pathsep) if part]
+    homes = [Path.home(), *([Path(os.environ["APPDATA"])] if "APPDATA" in os.environ else [])]
+    return [bundled("modelica"), *on_path, *(h / ".openmodelica" / "libraries" for h in homes)]
+
+
+def _libraries_in(folders: list[Path]) -> dict[str, Path]:
+    """The first folder wins, and within one folder the highest version."""
+    found: dict[str, Path] = {}
+    for folder in reversed(folders):
+        found |= {_library_name(file): file for file in sorted(folder.glob("*.mo"))}
+        found |= {_library_name(f.parent): f for f in sorted(folder.glob("*/package.mo"))}
+    return found
+
+
+def _with_libraries(own: Path, name: str) -> Source:
+    beside = own.parent.parent if own.name == "package.mo" else own.parent
+    libraries = _libraries_in([beside, *_library_folders()])
+    standard = [libraries.pop(n, None) for n in ("Modelica", "ModelicaServices", "Complex")]
+    if own in standard:
+        return Source((), name, standard_library=tuple(filter(None, standard)))
+    files, defined, beyond_small = [own], set(), []
+    for file in files:
+        texts = {path: read_text(path) for path in _members(file)}
+        defined |= {n.rpartition(".")[2] for text in texts.values() for n in outline(text)}
+        for path, text in texts.items():
+            for used, line in tokens.dotted_names(text).items():
+                top = used.partition(".")[0]
+                if top in libraries and top not in defined and libraries[top] not in files:
+                    files.append(libraries[top])
+                elif top == "Modelica" and not _SMALL_LIBRARY.fullmatch(used):
+                    beyond_small.append(f"{path}:{line}: '{used}'")
+    if beyond_small and standard[0] is None:
+        raise InputError(
+            f"{beyond_small[0]} needs the Modelica Standard Library, which was not found. "
+            "Install it with OpenModelica, or unpack a release of it from modelica.org and set "
+            "MODELICAPATH to the folder that holds 'Modelica'."
+        )
+    needed = tuple(filter(None, standard)) if beyond_small else ()
+    return Source(tuple(reversed(files)), name, standard_library=needed)
