@@ -6,9 +6,9 @@ function networkLine "Data of one flowline of the well network"
   output PipelineRiserData data "Its parameters, and its steady state at 1 kg/s of lift gas per well";
 protected
   constant SI.Mass steady[3,6]={
-    {21834.85,15743.03,19794.81,405.40,3481.75,4607.20},
-    {21771.85,15120.08,12731.84,467.94,3503.21,3104.42},
-    {21771.85,15120.08,12731.84,467.94,3503.21,3104.42}}
+    {21834.8524,15743.0303,19794.8069,405.395186,3481.74742,4607.20289},
+    {23258.9108,19666.5141,13137.2773,447.639709,4452.94364,3130.41787},
+    {21771.8489,15120.0772,12731.8444,467.942544,3503.21327,3104.42398}}
     "Masses in line 1, in line 2 with printed data, and in line 2 with calibrated data";
   Integer row=if mod(number, 2) == 1 then 1 elseif dataSet == Types.DataSet.printed then 2 else 3
     "Row of the line";

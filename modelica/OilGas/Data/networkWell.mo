@@ -14,14 +14,14 @@ protected
   constant SI.VolumeFlowRate Q_max[2,5]={{0.025,0.05,0.035,0.10,0.02},{0.025,0.05,0.035,0.01,0.02}}
     "Greatest inflow";
   constant SI.Mass m_ga[2,5]={
-    {2954.53,3389.44,2238.65,2405.99,2275.19},
-    {2954.53,3389.44,2238.65,2405.99,2275.19}} "Steady gas in the annulus";
+    {2954.5296,3389.43872,2307.8875,3405.6333,2321.46442},
+    {2954.5296,3389.43872,2238.64758,2405.98788,2275.19103}} "Steady gas in the annulus";
   constant SI.Mass m_gt[2,5]={
-    {938.35,854.13,754.18,975.15,727.48},
-    {938.35,854.13,754.18,975.15,727.48}} "Steady gas in the tubing";
+    {938.349781,854.127999,791.343803,929.321638,777.646742},
+    {938.349781,854.127999,754.178747,975.15106,727.480871}} "Steady gas in the tubing";
   constant SI.Mass m_lt[2,5]={
-    {6242.26,8566.39,4742.82,3658.60,5373.81},
-    {6242.26,8566.39,4742.82,3658.60,5373.81}} "Steady liquid in the tubing";
+    {6242.26307,8566.39032,4665.67066,7837.49028,4960.65514},
+    {6242.26307,8566.39032,4742.82452,3658.60438,5373.81168}} "Steady liquid in the tubing";
   Integer row=if dataSet == Types.DataSet.printed then 1 else 2 "Row of the data set";
   Integer i=mod(number - 1, 5) + 1 "Column of the well";
 algorithm
