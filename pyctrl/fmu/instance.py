@@ -1,0 +1,234 @@
+"""One loaded FMU, with the differences between FMI 2 and FMI 3 hidden."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import itertools
+import logging
+import re
+import shutil
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import fmpy
+import numpy as np
+from fmpy import fmi2, fmi3
+
+from pyctrl.core.errors import InputError, listing
+from pyctrl.fmu.archive import Unpacked
+from pyctrl.fmu.variables import Address
+
+WARNING, DISCARD, FATAL = 1, 2, 4
+
+_log = logging.getLogger("pyctrl")
+_loading = threading.Lock()  # FMPy changes the working folder while it loads a library
+_numbers = itertools.count()
+_by_name: weakref.WeakValueDictionary[bytes, Instance] = weakref.WeakValueDictionary()
+
+
+class FmuError(Exception):
+    """The FMU, or the solver that drives it, gave up."""
+
+
+class Instance:
+    """`fmu` is FMPy's object. Calls in loops go past it, straight to the library."""
+
+    def __init__(self, unpacked: Unpacked, stepping: bool) -> None:
+        description = unpacked.description
+        interface = description.coSimulation if stepping else description.modelExchange
+        self.unpacked = unpacked
+        self.fmi3 = description.fmiVersion.startswith("3")
+        self.complaints: list[str] = []
+        self.fatal = False
+        self._functions: dict[str, Callable[..., int]] = {}
+        self._resources = contextlib.ExitStack()
+
+        folder = unpacked.folder
+        _require_binary(folder, interface.modelIdentifier, self.fmi3)
+        if interface.canBeInstantiatedOnlyOncePerProcess:  # a copy has global variables of its own
+            scratch = tempfile.TemporaryDirectory(prefix="pyctrl", ignore_cleanup_errors=True)
+            folder = shutil.copytree(folder, Path(self._resources.enter_context(scratch)) / "fmu")
+        kinds = (fmi3.FMU3Model, fmi3.FMU3Slave) if self.fmi3 else (fmi2.FMU2Model, fmi2.FMU2Slave)
+        name = f"plant{next(_numbers)}"
+        try:
+            with _loading, contextlib.chdir("."):
+                self.fmu = kinds[stepping](
+                    guid=description.guid,
+                    modelIdentifier=interface.modelIdentifier,
+                    unzipDirectory=str(folder),
+                    instanceName=name,
+                )
+            self._instantiate(name)
+        except Exception as error:  # FMPy raises plain exceptions
+            self._resources.close()
+            cause = " ".join(self.complaints) or error
+            raise InputError(f"The FMU cannot be loaded on this machine: {cause}") from None
+        self.component = self.fmu.component
+
+    def _instantiate(self, name: str) -> None:
+        if self.fmi3:
+            this = weakref.proxy(self)
+            self.fmu.instantiate(logMessage=lambda _, status, __, text: this.hear(status, text))
+            return
+        _by_name[name.encode()] = self
+        callbacks = fmi2.fmi2CallbackFunctions()
+        callbacks.logger = _LOGGER
+        callbacks.allocateMemory = fmi2.defaultCallbacks.allocateMemory
+        callbacks.freeMemory = fmi2.defaultCallbacks.freeMemory
+        with contextlib.suppress(OSError):  # formats messages; not built for every platform
+            from fmpy.logging import addLoggerProxy
+
+            addLoggerProxy(ctypes.byref(callbacks))
+        self.fmu.instantiate(callbacks=callbacks)
+
+    def close(self) -> None:
+        # After a fatal status the standard allows no call at all.
+        if self.component and not self.fatal:
+            self.fmu.freeInstance()
+        self.component = None
+        self._resources.close()
+
+    def hear(self, status: int, message: bytes | None) -> None:
+        text = re.sub(r"##|#([rib])(\d+)#", self._name, (message or b"").decode(errors="replace"))
+        if status > WARNING:
+            self.complaints = [*self.complaints[-2:], text.strip()]
+        else:
+            _log.log(logging.WARNING if status == WARNING else logging.DEBUG, "%s", text.strip())
+
+    def _name(self, found: re.Match[str]) -> str:
+        if not found[1]:
+            return "#"
+        addresses = self.unpacked.catalogue.addresses
+        named = [(name, a) for name, a in addresses.items() if a.reference == int(found[2])]
+        typed = [name for name, address in named if address.type[0].lower() == found[1]]
+        return typed[0] if typed else named[0][0] if named else found[0]
+
+    def check(self, status: int) -> None:
+        if status > WARNING:
+            self.fatal |= status >= FATAL
+            raise FmuError("the FMU reported an error")
+
+    def function(self, name: str, *arguments: Any) -> Callable[..., int]:
+        """An FMI function by its name without the prefix. It takes the component first."""
+        if name not in self._functions:
+            function = self.fmu.dll[("fmi3" if self.fmi3 else "fmi2") + name]
+            function.argtypes, function.restype = (ctypes.c_void_p, *arguments), ctypes.c_int
+            self._functions[name] = function
+        return self._functions[name]
+
+    def initialize(self, values: Mapping[Address, float], time: float, tolerance: float) -> None:
+        """Not all FMUs take inputs before initialisation mode, but all may be given them in it."""
+        catalogue = self.unpacked.catalogue
+        inputs = {catalogue.addresses[name] for name in catalogue.inputs}
+        self.write({address: v for address, v in values.items() if address not in inputs})
+        if self.fmi3:
+            self.fmu.enterInitializationMode(tolerance=tolerance, startTime=time)
+        else:
+            self.fmu.setupExperiment(tolerance=tolerance, startTime=time)
+            self.fmu.enterInitializationMode()
+        self.write({address: v for address, v in values.items() if address in inputs})
+        self.fmu.exitInitializationMode()
+
+    def write(self, values: Mapping[Address, float]) -> None:
+        if values:
+            Selection(self, list(values)).write(list(values.values()))
+
+
+def _hear_fmi2(environment: int, name: bytes, status: int, category: bytes, text: bytes) -> None:
+    """FMPy's formatter remembers one logger for the whole process, so this one serves all."""
+    if instance := _by_name.get(name):
+        instance.hear(status, text)
+    else:
+        fmi2.printLogMessage(environment, name, status, category, text)
+
+
+_LOGGER = fmi2.fmi2CallbackLoggerTYPE(_hear_fmi2)
+
+
+def _require_binary(folder: Path, identifier: str, is_fmi3: bool) -> None:
+    platform = fmpy.platform_tuple if is_fmi3 else fmpy.platform
+    if (folder / "binaries" / platform / (identifier + fmpy.sharedLibraryExtension)).is_file():
+        return
+    others = sorted({file.parent.name for file in folder.glob("binaries/*/*")} - {platform})
+    has = f"only for {listing(others)}" if others else "nor for any other"
+    compiling = ", or compile its sources with `fmpy compile`" * any(folder.glob("sources/*.c"))
+    raise InputError(
+        f"The FMU has no binary for this platform ({platform}), {has}. "
+        f"Export it for {platform}{compiling}."
+    )
+
+
+class _Group:
+    """The value references of one type, and a buffer for their values."""
+
+    def __init__(self, instance: Instance, kind: str, members: Mapping[int, Address]) -> None:
+        sizes = {address.reference: address.size for address in members.values()}
+        offsets = dict(zip(sizes, itertools.accumulate(sizes.values(), initial=0), strict=False))
+        dtypes = {"Real": "f8", "Integer": "i4", "Boolean": "?" if instance.fmi3 else "i4"}
+        self.columns = np.array(list(members))
+        self.places = np.array([offsets[a.reference] + a.element for a in members.values()])
+        self.buffer = np.zeros(sum(sizes.values()), dtypes.get(kind, kind.lower()))
+        self.partial = len(set(members.values())) < len(self.buffer)
+        self._references = np.array(list(sizes), np.uint32)
+
+        types = [ctypes.c_void_p, ctypes.c_size_t] * 2
+        arguments = [
+            self._references.ctypes.data,
+            len(sizes),
+            self.buffer.ctypes.data,
+            len(self.buffer),
+        ]
+        count = 4 if instance.fmi3 else 3
+        self.arguments = (instance.component, *arguments[:count])
+        self.get = instance.function(f"Get{kind}", *types[:count])
+        self.set = instance.function(f"Set{kind}", *types[:count])
+
+
+class Selection:
+    """Scalars that are read or written together, resolved once."""
+
+    def __init__(self, instance: Instance, addresses: Sequence[Address]) -> None:
+        by_type: dict[str, dict[int, Address]] = {}
+        for column, address in enumerate(addresses):
+            by_type.setdefault(address.type, {})[column] = address
+        self._groups = [_Group(instance, kind, members) for kind, members in by_type.items()]
+        self._instance = instance
+        self._width = len(addresses)
+
+    def tables(self, rows: int) -> list[tuple[_Group, np.ndarray]]:
+        """Room for `fetch`, in the FMU's own types and order."""
+        return [(g, np.empty((rows, len(g.buffer)), g.buffer.dtype)) for g in self._groups]
+
+    def fetch(self, tables: list[tuple[_Group, np.ndarray]], row: int) -> None:
+        for group, table in tables:
+            if status := group.get(*group.arguments):
+                self._instance.check(status)
+            table[row] = group.buffer
+
+    def assemble(self, tables: list[tuple[_Group, np.ndarray]], rows: int) -> np.ndarray:
+        """The first rows, with one column for each address."""
+        if len(tables) == 1:
+            group, table = tables[0]
+            return table[:rows].take(group.places, axis=1).astype(float, copy=False)
+        values = np.empty((rows, self._width))
+        for group, table in tables:
+            values[:, group.columns] = table[:rows].take(group.places, axis=1)
+        return values
+
+    def read(self) -> np.ndarray:
+        tables = self.tables(1)
+        self.fetch(tables, 0)
+        return self.assemble(tables, 1)[0]
+
+    def write(self, values: Sequence[float] | np.ndarray) -> None:
+        given = np.asarray(values)
+        for group in self._groups:
+            if group.partial:
+                self._instance.check(group.get(*group.arguments))
+            group.buffer[group.places] = given[group.columns]
+            self._instance.check(group.set(*group.arguments))

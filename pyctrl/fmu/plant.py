@@ -1,0 +1,338 @@
+"""Any FMU as a plant: set inputs, advance in time, read variables."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+
+from pyctrl.core.errors import InputError, RunError, listing, located, suggestion
+from pyctrl.fmu.archive import open_fmu
+from pyctrl.fmu.variables import OUR_TOOL, Address, Variable
+
+if TYPE_CHECKING:
+    from pyctrl.fmu.cosimulation import CoSimulation
+    from pyctrl.fmu.exchange import ModelExchange
+    from pyctrl.fmu.instance import Selection
+    from pyctrl.fmu.ramp import Ramp
+
+Interface = Literal["co-simulation", "model exchange"]
+Derivatives = Mapping[str, Sequence[float]]
+
+_MOST_SELECTIONS = 256
+
+
+class PlantError(RunError):
+    """The plant could not go on. `rows` holds the rows that `Plant.record` had finished."""
+
+    rows: np.ndarray = np.empty((0, 0))
+
+
+class Plant:
+    """A running FMU of FMI 2 or 3. Use it in a `with` block, or `close` it.
+
+    `values` gives parameters, first values of inputs, and start values of states. Unless
+    `interface` says otherwise, a built-in FMU runs through co-simulation, and any other through
+    model exchange if it can, because the solvers inside FMUs are often plain Euler steps.
+    """
+
+    def __init__(
+        self,
+        fmu: Path | str,
+        values: Mapping[str, float] = MappingProxyType({}),
+        *,
+        start_time: float = 0.0,
+        tolerance: float = 1e-8,
+        interface: Interface | None = None,
+    ) -> None:
+        self._driver: CoSimulation | ModelExchange | None = None
+        if not 0 < tolerance < 1 or not math.isfinite(start_time):
+            raise InputError(
+                "The tolerance must lie between 0 and 1, and the start time be finite."
+            )
+        self._path = Path(fmu)
+        self._unpacked = open_fmu(self._path)
+        self._catalogue = self._unpacked.catalogue
+        self._tolerance = tolerance
+        maker = self._unpacked.description.generationTool
+        self._ours = maker == OUR_TOOL
+
+        self.variables: Mapping[str, Variable] = MappingProxyType(self._catalogue.variables)
+        self.inputs: tuple[str, ...] = self._catalogue.inputs
+        self.states: tuple[str, ...] = self._catalogue.states
+        self.interface: Interface = self._choose_interface(interface)
+        version = self._unpacked.description.fmiVersion
+        self.tool = f"{maker or 'an unnamed tool'}, FMI {version} {self.interface}"
+
+        self._check_values(values)
+        self._parameters = {
+            n: v for n, v in values.items() if self.variables[n].role == "parameter"
+        }
+        self._start(values, float(start_time))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def __del__(self) -> None:
+        with contextlib.suppress(Exception):  # at exit, modules may be gone already
+            self.close()
+
+    def close(self) -> None:
+        """Free the FMU. The plant cannot be used afterwards."""
+        driver, self._driver = self._driver, None
+        if driver:
+            self._time = driver.time
+            if not self._failed:  # some FMUs flush files or stop processes of their own
+                driver.instance.function("Terminate")(driver.instance.component)
+            driver.close()
+
+    @property
+    def time(self) -> float:
+        return self._driver.time if self._driver else self._time
+
+    def set(self, values: Mapping[str, float]) -> None:
+        """Set inputs, and in mid-run also states (a jump) or parameters (a fault).
+
+        An FMU that cannot take such a change is started anew from its continuous states.
+        """
+        driver = self._running()
+        self._check_values(values)
+        roles = {name: self.variables[name].role for name in values}
+        states = {name: values[name] for name in values if roles[name] == "state"}
+        parameters = {name: values[name] for name in values if roles[name] == "parameter"}
+        if (states and not driver.takes_states) or not self._catalogue.tunable >= parameters.keys():
+            self._start_anew(values)
+        else:
+            with self._explaining():
+                if others := tuple(name for name in values if name not in states):
+                    driver.change(self._select(others), [values[name] for name in others])
+                driver.set_states(self._addressed(states))
+        self._parameters |= parameters
+
+    def read(self, names: Sequence[str]) -> np.ndarray:
+        """The present values, which answer to whatever was last set."""
+        return self.record((self.time,), names)[0]
+
+    def advance(self, until: float, derivatives: Derivatives | None = None) -> None:
+        """Run to a time.
+
+        Inputs are held, apart from those in `derivatives`, which gives up to three derivatives of
+        each at the present time. They follow that Taylor polynomial, and keep its last value.
+        """
+        self.record((until,), (), derivatives)
+
+    def record(
+        self,
+        times: Sequence[float] | np.ndarray,
+        names: Sequence[str],
+        derivatives: Derivatives | None = None,
+    ) -> np.ndarray:
+        """Advance through rising times, of which the first may be now, and read a row at each."""
+        driver = self._running()
+        names = tuple(names)
+        stops = self._stops(times)
+        selection = self._select(names)
+        tables, row = selection.tables(len(stops)), 0
+        try:
+            with self._explaining():
+                ramp = self._ramp(derivatives) if derivatives else None
+                driver.follow(ramp)
+                for stop in stops:
+                    if stop > driver.time:
+                        driver.advance(stop)
+                    selection.fetch(tables, row)
+                    row += 1
+                driver.follow(None)
+        except PlantError as error:
+            error.rows = self._finite(selection.assemble(tables, row), stops, names)
+            raise
+        return self._finite(selection.assemble(tables, row), stops, names)
+
+    def _choose_interface(self, wanted: Interface | None) -> Interface:
+        description = self._unpacked.description
+        sides: dict[Interface, object] = {
+            "model exchange": description.modelExchange,
+            "co-simulation": description.coSimulation,
+        }
+        offered = [interface for interface, side in sides.items() if side is not None]
+        if not offered:
+            raise InputError(f"{self._path} offers neither model exchange nor co-simulation.")
+        if wanted and wanted not in offered:
+            raise InputError(
+                f"{self._path} has no interface '{wanted}'. Choose from: {listing(offered)}."
+            )
+        return wanted or offered[-1 if self._ours else 0]
+
+    def _start(self, values: Mapping[str, float], time: float) -> None:
+        from pyctrl.fmu.cosimulation import CoSimulation
+        from pyctrl.fmu.instance import Instance
+
+        stepping = self.interface == "co-simulation"
+        states = {n: v for n, v in values.items() if self.variables[n].role == "state"}
+        late = states.keys() - self._catalogue.with_start
+        if stepping:
+            self._refuse_computed_starts(sorted(late))
+        self._time, self._failed = time, False
+        self._selections: dict[tuple[str, ...], Selection] = {}
+        with located(str(self._path)):
+            self._instance = Instance(self._unpacked, stepping)
+        try:
+            with self._explaining():
+                early = {name: value for name, value in values.items() if name not in late}
+                self._instance.initialize(self._addressed(early), time, self._tolerance)
+                if stepping:
+                    self._driver = CoSimulation(self._instance, time)
+                else:
+                    from pyctrl.fmu.exchange import ModelExchange
+
+                    self._driver = ModelExchange(self._instance, time, self._tolerance)
+                    self._driver.set_states(self._addressed(states))
+            if stepping and states and not self._ours:
+                found = zip(states.items(), self.read(tuple(states)), strict=True)
+                self._refuse_computed_starts([n for (n, v), x in found if not math.isclose(v, x)])
+        except BaseException:
+            self.close()
+            self._instance.close()
+            raise
+
+    def _refuse_computed_starts(self, states: Sequence[str]) -> None:
+        if states:
+            raise InputError(
+                f"Through co-simulation this FMU computes the start of {listing(states)} itself. "
+                "Set the parameters behind it, or use an FMU for model exchange."
+            )
+
+    def _start_anew(self, changes: Mapping[str, float]) -> None:
+        if self.interface == "co-simulation":
+            if not self.states:
+                raise InputError(
+                    f"{listing(changes)} cannot change in mid-run, because the FMU does not list "
+                    "its states. Make it a tunable parameter or an input."
+                )
+            self._refuse_computed_starts(sorted({*self.states} - self._catalogue.with_start))
+        # An alias of a state must win over the state's own name, so changes come last.
+        carried = tuple(name for name in self.states + self.inputs if name in self.variables)
+        values = dict(zip(carried, self.read(carried).tolist(), strict=True))
+        time = self.time
+        self.close()
+        self._start(self._parameters | values | dict(changes), time)
+
+    def _running(self) -> CoSimulation | ModelExchange:
+        if self._driver is None or self._failed:
+            raise PlantError("The plant has failed or was closed. Start a new one.")
+        return self._driver
+
+    def _check_values(self, values: Mapping[str, float]) -> None:
+        for name, value in values.items():
+            variable = self.variables.get(name)
+            if variable is None or variable.role not in ("parameter", "input", "state"):
+                raise InputError(self._why_not_settable(name))
+            if math.isnan(value) or (math.isinf(value) and variable.role != "parameter"):
+                raise InputError(f"'{name}' cannot be set to {value}. Give a finite number.")
+            if variable.type == "Boolean" and value not in (0, 1):
+                raise InputError(f"'{name}' is a Boolean, so it cannot be {value}. Give 0 or 1.")
+            if variable.type == "Integer" and not (abs(value) < 2**31 and value == round(value)):
+                raise InputError(f"'{name}' is an Integer, so it cannot be {value}.")
+
+    def _why_not_settable(self, name: str) -> str:
+        settable = [
+            n for n, v in self.variables.items() if v.role in ("parameter", "input", "state")
+        ]
+        if name not in self.variables:
+            return f"The plant has no variable '{name}'. {suggestion(name, settable)}"
+        if self.variables[name].role == "algebraic":
+            return f"'{name}' is computed, so it cannot be set. {suggestion(name, settable)}"
+        return (
+            f"'{name}' is fixed inside the FMU or follows from other parameters, so it cannot be "
+            "set. Set those, or change it in the source and build again."
+        )
+
+    def _addressed(self, values: Mapping[str, float]) -> dict[Address, float]:
+        return {self._catalogue.addresses[name]: value for name, value in values.items()}
+
+    def _select(self, names: tuple[str, ...]) -> Selection:
+        if selection := self._selections.get(names):
+            return selection
+        from pyctrl.fmu.instance import Selection
+
+        addresses = self._catalogue.addresses
+        for name in names:
+            if name not in addresses:
+                raise InputError(
+                    f"The plant has no variable '{name}'. {suggestion(name, addresses)}"
+                )
+        if len(self._selections) >= _MOST_SELECTIONS:
+            self._selections.clear()
+        self._selections[names] = Selection(self._instance, [addresses[name] for name in names])
+        return self._selections[names]
+
+    def _stops(self, times: Sequence[float] | np.ndarray) -> list[float]:
+        stops = times.tolist() if isinstance(times, np.ndarray) else list(map(float, times))
+        last = self.time - 1e-12 * abs(self.time)  # the same time may be rounded another way
+        for stop in stops:
+            if not last <= stop < math.inf:
+                raise InputError(f"The plant cannot go from time {last:g} to {stop:g}.")
+            last = stop
+        return stops
+
+    def _ramp(self, derivatives: Derivatives) -> Ramp | None:
+        from pyctrl.fmu.ramp import Ramp
+
+        moving = {name: given for name, given in derivatives.items() if any(given)}
+        for name, given in derivatives.items():
+            if name not in self.variables or self.variables[name].role != "input":
+                raise InputError(f"'{name}' is not an input. {suggestion(name, self.inputs)}")
+            if len(given) > 3 or not math.isfinite(sum(given)):
+                raise InputError(f"Give at most three derivatives of '{name}', all finite.")
+            if name in moving and self.variables[name].type != "Real":
+                raise InputError(f"'{name}' is not a Real, so it has no derivatives.")
+        if not moving:
+            return None
+        inputs = self._select(tuple(moving))
+        taylor = np.zeros((4, len(moving)))
+        taylor[0] = inputs.read()
+        for column, given in enumerate(moving.values()):
+            taylor[1 : 1 + len(given), column] = given
+        references = [self._catalogue.addresses[name].reference for name in moving]
+        return Ramp(inputs, references, self.time, taylor)
+
+    def _finite(self, rows: np.ndarray, times: list[float], names: tuple[str, ...]) -> np.ndarray:
+        """The rows, unless one holds a NaN. Only a parameter may be infinite."""
+        if np.isfinite(rows).all():
+            return rows
+        varies = [name not in self.variables or self.variables[name].varies for name in names]
+        bad = np.isnan(rows) | (np.isinf(rows) & varies)
+        if not bad.any():
+            return rows
+        first = int(bad.any(axis=1).argmax())
+        culprits = listing([names[column] for column in np.flatnonzero(bad[first])], 4)
+        error = PlantError(f"At time {times[first]:.9g} s: {culprits} became NaN or infinite.")
+        error.rows = rows[:first]
+        raise error from None
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        """Turn a failed call into an error that gives the time, and the cause in the FMU's words."""
+        from fmpy.fmi1 import FMICallException
+
+        from pyctrl.fmu.instance import FATAL, FmuError
+
+        try:
+            yield
+        except (FmuError, FMICallException) as error:
+            self._failed = True
+            self._instance.fatal |= getattr(error, "status", 0) >= FATAL
+            complaints = list(dict.fromkeys(self._instance.complaints))
+            if self._ours and complaints:  # they give the time themselves
+                raise PlantError(complaints[-1]) from None
+            cause = " ".join([f"{str(error).rstrip('.')}.", *complaints])
+            when = "After" if self.interface == "co-simulation" and self._driver else "At"
+            raise PlantError(f"{when} time {self.time:.9g} s: {cause}") from None
