@@ -20,6 +20,8 @@ _MOST_STALLS = 5000  # steps in a row that cover a negligible share of the way
 
 _set_stop_time = sundials_cvode["CVodeSetStopTime"]
 _set_stop_time.argtypes = ctypes.c_void_p, ctypes.c_double
+_set_jacobian_age = sundials_cvode["CVodeSetJacEvalFrequency"]
+_set_jacobian_age.argtypes = ctypes.c_void_p, ctypes.c_long
 
 
 class ModelExchange:
@@ -146,7 +148,10 @@ class ModelExchange:
     def _answer(self, get: Callable[..., int], time: float, x: Any, result: Any, n: int) -> int:
         """0 is success to CVODE, 1 asks for a shorter step, and -1 stops it."""
         try:
-            status = self._place(time, sundials.NV_DATA_S(x))
+            states = sundials.NV_DATA_S(x)
+            if not math.isfinite(sum(states[: self._nx])):
+                return 1
+            status = self._place(time, states)
             if not n:
                 result[0] = 0.0
             elif status < DISCARD:
@@ -191,6 +196,8 @@ class _Cvode:
         self._matrix = s.SUNDenseMatrix(self._size, self._size, self._context)
         self._solver = s.SUNLinSol_Dense(self._state, self._matrix, self._context)
         s.CVodeSetLinearSolver(self._memory, self._solver, self._matrix)
+        # A Jacobian kept from the steep end of a square root lets a flow of zero pass for a drift.
+        _set_jacobian_age(self._memory, 1)
 
     def _hear(self, line: int, function: bytes, file: bytes, message: bytes, *_: Any) -> None:
         self._message = message.decode(errors="replace")

@@ -177,9 +177,9 @@ class Plant:
 
         stepping = self.interface == "co-simulation"
         states = {n: v for n, v in values.items() if self.variables[n].role == "state"}
-        late = states.keys() - self._catalogue.with_start
+        late = self._catalogue.without_start(states)
         if stepping:
-            self._refuse_computed_starts(sorted(late))
+            self._refuse_computed_starts(late)
         self._time, self._failed = time, False
         self._selections: dict[tuple[str, ...], Selection] = {}
         with located(str(self._path)):
@@ -217,9 +217,9 @@ class Plant:
                     f"{listing(changes)} cannot change in mid-run, because the FMU does not list "
                     "its states. Make it a tunable parameter or an input."
                 )
-            self._refuse_computed_starts(sorted({*self.states} - self._catalogue.with_start))
-        # An alias of a state must win over the state's own name, so changes come last.
-        carried = tuple(name for name in self.states + self.inputs if name in self.variables)
+            self._refuse_computed_starts(self._catalogue.without_start(self.states))
+        changed, addresses = self._addressed(changes), self._catalogue.addresses
+        carried = [name for name in self.states + self.inputs if addresses[name] not in changed]
         values = dict(zip(carried, self.read(carried).tolist(), strict=True))
         time = self.time
         self.close()

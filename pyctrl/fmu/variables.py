@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -56,7 +57,7 @@ class Catalogue:
         self.variables: dict[str, Variable] = {}
         self.addresses: dict[str, Address] = {}  # time and derivatives too
         self.tunable: set[str] = set()
-        self.with_start: set[str] = set()  # may be set before initialisation
+        self.with_start: set[Address] = set()  # may be set before initialisation
 
         states = [unknown.variable.derivative for unknown in description.derivatives]
         states = [state for state in states if state is not None]
@@ -72,8 +73,11 @@ class Catalogue:
             if declared.variability == "tunable":
                 self.tunable.update(names)
             if declared.initial in ("exact", "approx"):
-                self.with_start.update(names)
-            if declared.causality == "independent" or declared.name.startswith("der("):
+                self.with_start.update(addresses)
+            is_rate = declared.name.startswith("der(") and self.state_places.keys().isdisjoint(
+                addresses
+            )
+            if declared.causality == "independent" or is_rate:
                 continue
             starts = itertools.cycle((declared.start or "").split() or [None])
             for name, address, start in zip(names, addresses, starts, strict=False):
@@ -81,6 +85,10 @@ class Catalogue:
                 self.variables[name] = _variable(declared, name, role, start)
 
         self.inputs = tuple(name for name, v in self.variables.items() if v.role == "input")
+
+    def without_start(self, names: Iterable[str]) -> list[str]:
+        """Those that the FMU computes when it is initialised."""
+        return [name for name in names if self.addresses[name] not in self.with_start]
 
 
 def _names(declared: ModelVariable) -> list[str]:

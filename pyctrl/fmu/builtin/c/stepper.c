@@ -11,7 +11,7 @@
 #include "casadi_rosenbrock.h"
 
 #define MOST_STEPS 20000000 /* in one stretch */
-#define MOST_STALLS 5000    /* rejected steps while the states hardly move */
+#define MOST_STALLS 20000   /* tries in a row in which neither time nor the states get anywhere */
 
 /* Where crossings are sampled in a step. Uneven, so that no period fits; the outer pairs give the
  * slopes at the ends. */
@@ -26,7 +26,9 @@ struct Solver {
     Index *entry_map, *drift_pattern;
     double *memory, *row_scale, *point, *inputs, *suspect, *samples, *noise;
     double origin, length;
-    int stalls, suspicious; /* whether `suspect` holds a point where the equations failed */
+    int stalls;
+    int suspicious; /* `suspect` holds a point where the equations failed */
+    int reduced;    /* z is solved for at every stage of this step, and not integrated */
 };
 
 /* The whole Jacobian is handed over as the method's first block: it only ever adds them up. */
@@ -122,9 +124,10 @@ static void place_within_step(Instance *m, double t) {
 static void evaluate_rates(Instance *m) {
     Solver *s = m->solver;
     place(m, s->run.t_arg, s->run.y_arg);
+    int solved = !s->reduced || find_root(m, &model.loops);
     model.dynamics.residual(m->data, s->run.res, m->work);
     for (int i = 0; i < model.dynamics.size; ++i) s->run.res[i] *= s->row_scale[i];
-    if (all_finite(s->run.res, model.dynamics.size)) return;
+    if (solved && all_finite(s->run.res, model.dynamics.size)) return;
     copy(s->suspect, m->data, model.at.rates);
     s->suspicious = s->run.fail = 1;
 }
@@ -132,6 +135,10 @@ static void evaluate_rates(Instance *m) {
 static void evaluate_jacobian(Instance *m) {
     Solver *s = m->solver;
     double *drift = s->run.jac + entries(model.dynamics.pattern);
+    /* z may jump at a switch. No step is short enough to follow that, so short ones do not try. */
+    s->reduced = model.nz && s->run.h <= s->problem.reltol * s->length;
+    s->problem.nz_err = s->reduced ? 0 : model.nz;
+    ++s->stalls;
     place(m, s->run.t_arg, s->run.y_arg);
     differentiate(m, &model.dynamics, s->run.jac);
     if (model.nz) equilibrate(m, &model.dynamics, s->run.jac, model.nx, s->row_scale);
@@ -150,16 +157,12 @@ static int take_step(Instance *m, double stop) {
     while (casadi_rosenbrock(run, &s->stages)) {
         if (run->task == IVP_EVAL_RHS) evaluate_rates(m);
         if (run->task == IVP_EVAL_JAC) evaluate_jacobian(m);
-        if (run->task != IVP_STEP_CONTROL) continue;
-        /* z may jump at a switch, and then no step is short enough for its error. */
-        s->problem.nz_err = run->h > s->problem.reltol * s->length ? model.nz : 0;
-        Index rejected = run->n_reject;
-        casadi_ivp_control(run);
-        s->stalls += (int)(run->n_reject - rejected);
+        if (run->task == IVP_STEP_CONTROL) casadi_ivp_control(run);
     }
-    for (int i = 0; i < model.nx; ++i)
-        if (fabs(run->y[i] - run->y0[i]) > 0.1 * sqrt(s->problem.reltol))
-            s->stalls = s->suspicious = 0;
+    int moved = run->h > 1e-5 * s->length;
+    for (int i = 0; i < model.nx && !moved; ++i)
+        moved = fabs(run->y[i] - run->y0[i]) > 0.1 * sqrt(s->problem.reltol);
+    if (moved && run->status == IVP_SUCCESS) s->stalls = s->suspicious = 0;
     return run->status == IVP_SUCCESS && s->stalls < MOST_STALLS && run->n_steps < MOST_STEPS;
 }
 
@@ -308,7 +311,7 @@ static int integrate(Instance *m, double length) {
             stop = end;
             continue;
         }
-        if (model.nz && !s->problem.nz_err) {
+        if (s->reduced) {
             place(m, run->t, run->y);
             if (find_root(m, &model.loops))
                 for (int i = model.nx; i < model.dynamics.size; ++i)
