@@ -1,9 +1,8 @@
-"""Steady states and runs by SciPy, so that these tests need nothing of pyctrl but the importer."""
+"""Steady states and runs by SciPy and CVODES, so that of pyctrl only the importer is needed."""
 
 import casadi as ca
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 from scipy.optimize import root
 
 from pyctrl.model import load
@@ -18,7 +17,6 @@ class Bench:
         assert not e.algebraics
         self.start = model.initial_point()[0]
         self._ode = e.function("ode", e.ode)
-        self._slope = e.function("slope", ca.jacobian(e.ode, e.x))
 
     def values(self, names, x, u=None, t=0.0):
         """One row per name; one column per time where `x` has several."""
@@ -52,17 +50,16 @@ class Bench:
         """The steady state that a run ends near."""
         return self.steady(u, np.where(self.start == 0, 0, self.run([0, duration], u)[:, -1]))
 
-    def run(self, times, u=None, start=None, **options):
-        solved = solve_ivp(
-            lambda t, x: self.rates(x, u, t),
-            (times[0], times[-1]),
-            self.start if start is None else start,
-            t_eval=times,
-            jac=lambda t, x: self._call(self._slope, t, x, u),
-            **{"method": "LSODA", "rtol": 1e-8, "atol": 1e-10} | options,
+    def run(self, times, u=None, start=None, max_step=0):
+        """A run with switches in time needs a `max_step` that cannot pass over them."""
+        e = self.model.equations
+        problem = {"t": e.t, "x": e.x, "p": ca.vertcat(e.u, e.p), "ode": e.ode}
+        options = {"reltol": 1e-8, "abstol": 1e-10, "max_step_size": max_step}
+        integrate = ca.integrator(
+            "run", "cvodes", problem, times[0], np.array(times, float), options
         )
-        assert solved.success
-        return solved.y
+        known = np.r_[self.model.u0 if u is None else u, self.model.p]
+        return integrate(x0=self.start if start is None else start, p=known)["xf"].full()
 
     def _symbols(self, names):
         return ca.vertcat(*map(self.model.symbol, names.split()))

@@ -51,7 +51,7 @@ def test_more_lift_gas_buys_oil_with_wear(bench, each, lift_gas, oil, micrometre
 
 def test_erosion_after_500_days_in_the_example(bench, each):
     wear = bench("OilGas.Examples.ChokeWear")
-    x = wear.run([0, 500 * DAY], method="BDF", rtol=1e-6)[:, -1]
+    x = wear.run([0, 500 * DAY])[:, -1]
     assert 1e3 * wear.values(each("plant.erosion[#]", 3), x) == pytest.approx(
         [1.619, 2.104, 2.028], rel=0.01
     )

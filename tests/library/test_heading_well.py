@@ -51,7 +51,7 @@ def test_loses_stability_at_the_published_opening(well):
 def test_limit_cycle_in_the_example(bench):
     heading = bench("OilGas.Examples.CasingHeading")
     times = np.r_[0, 21600:43200:5]
-    path = heading.run(times, max_step=600, rtol=1e-7)
+    path = heading.run(times, max_step=600)
     oil, injected, gas = heading.values("plant.w_oil plant.w_iv plant.x1", path, t=times)[:, 1:]
     rises = np.flatnonzero((gas[:-1] < gas.mean()) & (gas[1:] >= gas.mean()))
     assert np.diff(rises).mean() * 5 / 60 == pytest.approx(53, abs=1)

@@ -73,7 +73,7 @@ def test_ideal_cooler_with_frozen_inputs_under_a_swinging_source(bench):
     x, rows = train.start, []
     for second in range(5, 60):
         u = [0, 0.6892, 75e5 * (1 - 0.08 * np.sin((second - 5) / 4))]
-        path = train.run(np.linspace(0, 1, 101), u, x, rtol=1e-6)
+        path = train.run(np.linspace(0, 1, 101), u, x)
         x = path[:, -1]
         rows.append(train.values("P_sc I_s T_sc", path, u))
     pressure, surge, temperature = np.swapaxes(rows, 0, 1)
@@ -95,6 +95,6 @@ def test_open_loop_examples_reach_the_published_states(bench, example, pulses):
     test = bench(f"OilGas.Examples.{example}")
     times = [0, *pulses]
     names = " ".join(f"plant.{name}" for name in REPORTED.split())
-    found = test.values(names, test.run(times, max_step=5, rtol=1e-6), t=times)
+    found = test.values(names, test.run(times, max_step=5), t=times)
     for column, case in enumerate(pulses.values(), start=1):
         assert found[:, column] == pytest.approx(STEADY_STATES[case][1], rel=5e-4)

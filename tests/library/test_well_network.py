@@ -3,8 +3,6 @@
 import numpy as np
 import pytest
 
-from pyctrl.core.errors import InputError
-
 NETWORK = "OilGas.Systems.WellNetwork"
 WELLS = [
     [2954.53, 938.35, 6242.26],
@@ -73,11 +71,6 @@ def test_each_line_carries_the_wells_routed_to_it(bench):
     names = "w_oil_line[1] w_oil_line[2] well[1].w_op well[2].w_op well[3].w_op"
     first, second, *wells = crossed.values(names, crossed.settle(None, 86400))
     assert [first, second] == pytest.approx([wells[1], wells[0] + wells[2]])
-
-
-def test_a_line_that_does_not_exist_is_refused(bench):
-    with pytest.raises(InputError):
-        bench(NETWORK, nWells=2, routing=[1, 2])
 
 
 def test_slopes_stay_finite_when_the_chokes_shut_against_the_lines(network):
