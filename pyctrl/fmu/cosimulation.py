@@ -19,11 +19,11 @@ class CoSimulation:
         self._interpolates = not instance.fmi3 and description.coSimulation.canInterpolateInputs
         self._ramp: Ramp | None = None
         self._terminated = ctypes.c_bool(False)
-        self._unused = ctypes.c_bool(), ctypes.c_bool(), ctypes.c_double()
+        self._unused = ctypes.c_double()  # takes the results that are not needed
         span = ctypes.c_double, ctypes.c_double
         if instance.fmi3:
-            event, early, reached = self._unused
-            self._rest = (True, *map(ctypes.addressof, (event, self._terminated, early, reached)))
+            unused, terminated = ctypes.addressof(self._unused), ctypes.addressof(self._terminated)
+            self._rest: tuple[int, ...] = (True, unused, terminated, unused, unused)
             self._step = instance.function("DoStep", *span, ctypes.c_bool, *[ctypes.c_void_p] * 4)
         else:
             self._rest = (True,)

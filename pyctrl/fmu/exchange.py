@@ -35,6 +35,7 @@ class ModelExchange:
         self._tolerance = tolerance
         self._ramp: Ramp | None = None
         self._next_event = math.inf
+        self._restart = True
         self._interruption: BaseException | None = None
 
         fmu, description = instance.fmu, instance.unpacked.description

@@ -320,7 +320,7 @@ class Plant:
 
     @contextlib.contextmanager
     def _explaining(self) -> Iterator[None]:
-        """Turn a failed call into an error that gives the time, and the cause in the FMU's words."""
+        """Turn a failed call into an error with the time, and the cause in the FMU's words."""
         from fmpy.fmi1 import FMICallException
 
         from pyctrl.fmu.instance import FATAL, FmuError

@@ -18,6 +18,7 @@ package Cases "Small models with known answers"
     input Integer count(start=2);
     input Boolean doubled(start=false);
     Real scaled = n*count*time*(if doubled then 2 else 1);
+    Real ratio = (if time > -1 then 1 else 0)/(if time > -2 then 2 else 1) - (-3);
     output Boolean high = scaled > 10;
   end Counted;
 

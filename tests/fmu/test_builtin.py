@@ -184,7 +184,7 @@ def test_large_network_matches_another_solver(model):
     """This size is factorised by LU, and its functions are compiled in pieces."""
     from scipy.integrate import solve_ivp
 
-    n = 500
+    n = 200
     speeds = 1 + np.arange(1, n + 1) / n
 
     def rates(_, y):

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import sys
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -39,11 +40,12 @@ def stand_in(tmp_path, monkeypatch):
     omc, log = tmp_path / "bin" / "omc", tmp_path / "builds.jsonl"
     omc.parent.mkdir()
     log.touch()
+    build = uuid.uuid4().hex
     monkeypatch.setenv("PATH", f"{omc.parent}{os.pathsep}{os.environ['PATH']}")
 
     def install(action="write()", version="OpenModelica 1.25.0"):
         # The version is part of the cache key, so no two tests share an FMU.
-        version += f"~{tmp_path.name}".replace(".", "")
+        version += f"~{build}"
         script = STAND_IN.format(
             python=sys.executable, version=version, log=str(log), action=action
         )

@@ -5,7 +5,6 @@ import shutil
 import zipfile
 
 import pytest
-from pytest import approx
 
 from pyctrl.core.cache import cache_folder
 from pyctrl.core.errors import InputError
@@ -26,16 +25,16 @@ def test_model_exchange_is_preferred_and_handles_events(ball):
         assert plant.interface == "model exchange"
         assert (plant.variables["h"].unit, plant.variables["h"].minimum) == ("m", 0)
         heights = plant.record([0.2, 0.6], ["h"])[:, 0]
-        assert heights == approx([0.8, 5 * landing * flight - 5 * flight**2], abs=1e-6)
+        assert heights == pytest.approx([0.8, 5 * landing * flight - 5 * flight**2], abs=1e-6)
     with Plant(ball, {"height": 100}) as plant:
         rows = plant.record([0.9, 1, 3.5], ["ticks", "h"])
         assert rows[:, 0].tolist() == [0, 1, 3]
-        assert rows[-1, 1] == approx(100 - 5 * 3.5**2)
+        assert rows[-1, 1] == pytest.approx(100 - 5 * 3.5**2)
 
 
 def test_zipped_and_unzipped_run_alike(ball, tmp_path):
     with Plant(shutil.make_archive(tmp_path / "ball é", "zip", ball), {"g": 2}) as plant:
-        assert plant.record([0.5], ["h"])[0] == approx(0.75, abs=1e-6)
+        assert plant.record([0.5], ["h"])[0] == pytest.approx(0.75, abs=1e-6)
 
 
 def test_fixed_parameter_changes_by_starting_anew(ball, interface):
@@ -44,14 +43,14 @@ def test_fixed_parameter_changes_by_starting_anew(ball, interface):
         plant.set({"g": 3})
         plant.advance(1)
         plant.set({"height": 20})
-        assert plant.read(["h", "v", "g", "thrust"]) == approx([20, -4.5 - 1, 3, 1])
+        assert plant.read(["h", "v", "g", "thrust"]) == pytest.approx([20, -4.5 - 1, 3, 1])
         assert plant.time == 1
 
 
 def test_input_polynomials(ball, interface):
     with Plant(ball, {"h": 50, "g": 0}, interface=interface) as plant:
         rows = plant.record([1, 2], ["thrust", "v"], {"thrust": (0, 0, 6)})
-    assert rows.tolist() == [approx([1, 1 / 4], abs=1e-5), approx([8, 4], abs=1e-5)]
+    assert rows.tolist() == [pytest.approx([1, 1 / 4], abs=1e-5), pytest.approx([8, 4], abs=1e-5)]
 
 
 def test_failed_step_gives_the_time_and_rows(ball):
@@ -74,7 +73,7 @@ def test_computed_starts_are_set_through_model_exchange(fmu, edited):
         assert plant.interface == "model exchange"
         plant.advance(2)
         plant.set({"tau": 1})
-        assert plant.record([3], ["x"])[0] == approx(1.5 + 5.5 * math.exp(-2), rel=1e-6)
+        assert plant.record([3], ["x"])[0] == pytest.approx(1.5 + 5.5 * math.exp(-2), rel=1e-6)
     with pytest.raises(InputError, match="computes the start of x"):
         Plant(foreign, {"x": 7}, interface="co-simulation")
 
@@ -83,7 +82,7 @@ def test_slopes_go_to_an_fmu_that_interpolates(fmu, edited):
     foreign = edited(fmu("Lag"), *AS_OPENMODELICA)
     with Plant(foreign, {"u": 0, "x0": 0}, interface="co-simulation") as plant:
         plant.advance(2, {"u": (1,)})
-        assert plant.read(["u", "x"]) == approx([2, 6 * math.exp(-1)], rel=1e-6)
+        assert plant.read(["u", "x"]) == pytest.approx([2, 6 * math.exp(-1)], rel=1e-6)
 
 
 def test_hidden_states_are_never_dropped(fmu, edited):

@@ -5,12 +5,12 @@ import pickle
 
 import numpy as np
 import pytest
-from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from pyctrl.core.errors import InputError, RunError
-from pyctrl.fmu import Plant, PlantError
+from pyctrl.fmu import Plant, PlantError, build_fmu
+from pyctrl.model import load
 
 
 @pytest.fixture
@@ -47,7 +47,7 @@ def test_records_a_step_response(run):
     times = np.linspace(10, 20, 21)
     x = 3 - np.exp(-(times - 10) / 4)
     rows = plant.record(times, ["x", "y", "rate", "x", "time"])
-    assert rows == approx(np.column_stack([x, x + 1, 0 * x + 0.25, x, times]), rel=1e-6)
+    assert rows == pytest.approx(np.column_stack([x, x + 1, 0 * x + 0.25, x, times]), rel=1e-6)
     assert plant.time == 20
 
 
@@ -55,6 +55,7 @@ def test_integers_and_booleans(run):
     plant = run("Counted", {"count": 3, "doubled": 1})
     rows = plant.record([0.25, 1], ["high", "scaled", "count", "doubled", "n"])
     assert rows.tolist() == [[0, 6, 3, 1, 4], [1, 24, 3, 1, 4]]
+    assert plant.read(["ratio"]) == [3.5]
     for values, message in (({"count": 1.5}, "Integer"), ({"doubled": 2}, "Boolean")):
         with pytest.raises(InputError, match=message):
             plant.set(values)
@@ -67,15 +68,15 @@ def test_outputs_answer_at_once(run):
     plant.advance(1)
     (x,) = plant.read(["x"])
     plant.set({"u": 7})
-    assert plant.read(["x", "y", "der(x)"]) == approx([x, x + 7, (21 - x) / 2])
+    assert plant.read(["x", "y", "der(x)"]) == pytest.approx([x, x + 7, (21 - x) / 2])
 
 
 def test_state_jump_and_fault(run):
     plant = run("Lag")
     plant.advance(1)
     plant.set({"x": 10, "tau": 0.5, "x0": 99})
-    assert plant.read(["x", "rate"]) == approx([10, 2])
-    assert plant.record([2], ["x"])[0] == approx(1.5 + 8.5 * math.exp(-2), rel=1e-6)
+    assert plant.read(["x", "rate"]) == pytest.approx([10, 2])
+    assert plant.record([2], ["x"])[0] == pytest.approx(1.5 + 8.5 * math.exp(-2), rel=1e-6)
 
 
 def test_inputs_follow_their_polynomial_and_then_hold(run):
@@ -94,15 +95,17 @@ def test_inputs_follow_their_polynomial_and_then_hold(run):
         atol=1e-12,
     ).y[0]
     rows = plant.record(times, ["u", "x"], {"u": (2, -3, 0.6)})
-    assert rows == approx(np.column_stack([u(times), expected[:-1]]), abs=1e-6)
-    assert plant.record([5], ["u", "x"])[0] == approx([u(3), expected[-1]], abs=1e-6)
+    assert rows == pytest.approx(np.column_stack([u(times), expected[:-1]]), abs=1e-6)
+    assert plant.record([5], ["u", "x"])[0] == pytest.approx([u(3), expected[-1]], abs=1e-6)
 
 
 def test_instances_are_independent(run):
     slow, fast = run("Lag", {"tau": 8}), run("Lag", {"tau": 1})
     for time in (1, 2):
         for plant, tau in ((slow, 8), (fast, 1)):
-            assert plant.record([time], ["x"])[0] == approx(1.5 - 0.5 * math.exp(-time / tau))
+            assert plant.record([time], ["x"])[0] == pytest.approx(
+                1.5 - 0.5 * math.exp(-time / tau)
+            )
 
 
 def test_stiff_kinetics(run):
@@ -112,7 +115,7 @@ def test_stiff_kinetics(run):
 
     times = [0.4, 40, 4e5]
     expected = solve_ivp(rates, (0, 4e5), [1, 0, 0], "LSODA", times, rtol=1e-11, atol=1e-16).y.T
-    assert run("Robertson").record(times, ["a", "b", "c"]) == approx(expected, rel=2e-5)
+    assert run("Robertson").record(times, ["a", "b", "c"]) == pytest.approx(expected, rel=2e-5)
 
 
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-7, 1e-10])
@@ -127,27 +130,27 @@ def test_error_follows_the_tolerance(fmu, tolerance):
 @pytest.mark.parametrize("times", [[10], np.arange(101) * 0.1])
 def test_no_pulse_in_time_is_stepped_over(run, width, times):
     rows = run("Pulses", {"width": width}).record(times, ["once", "open", "repeated"])
-    assert rows[-1] == approx([1, 1, 10], rel=1e-6)
+    assert rows[-1] == pytest.approx([1, 1, 10], rel=1e-6)
 
 
 def test_a_pulse_moves_with_its_parameter(run):
     plant = run("Pulses")
     plant.advance(1)
     plant.set({"at": 2})
-    assert plant.record([1.9, 2.1], ["once"])[:, 0] == approx([0, 1], abs=1e-6)
+    assert plant.record([1.9, 2.1], ["once"])[:, 0] == pytest.approx([0, 1], abs=1e-6)
 
 
 @pytest.mark.parametrize("times", [[100], np.arange(101.0)])
 def test_no_narrow_window_is_stepped_over(fmu, times):
     with Plant(fmu("Windows")) as plant:
         rows = plant.record(times, ["between", "near", "peaks"])
-    assert rows[-1] == approx([1, 1, 16 * 2 * math.acos(0.9999)], rel=1e-5)
+    assert rows[-1] == pytest.approx([1, 1, 16 * 2 * math.acos(0.9999)], rel=1e-5)
 
 
 @pytest.mark.parametrize("jump", [0, 30])
 def test_algebraic_loop_and_initial_equation(run, jump):
     plant = run("Loop", {"u": 1, "jump": jump})
-    assert plant.read(["x", "z"]) == approx([2, 1])
+    assert plant.read(["x", "z"]) == pytest.approx([2, 1])
     plant.set({"u": 4})
 
     def z(x):
@@ -155,25 +158,52 @@ def test_algebraic_loop_and_initial_equation(run, jump):
 
     times = [0.5, 2, 6]
     x = solve_ivp(lambda _, x: 4 - z(x[0]), (0, 6), [2], t_eval=times, rtol=1e-11, atol=1e-11).y[0]
-    assert plant.record(times, ["x", "z"]) == approx(np.array([(v, z(v)) for v in x]), rel=1e-6)
+    assert plant.record(times, ["x", "z"]) == pytest.approx(
+        np.array([(v, z(v)) for v in x]), rel=1e-6
+    )
 
 
 def test_given_states_win_over_bindings_and_initial_equations(run):
     assert run("Lag", {"x0": 5, "x": 7}).read(["x"]) == [7]
-    assert run("Loop", {"x": 30}).read(["x", "z"]) == approx([30, 3])
+    assert run("Loop", {"x": 30}).read(["x", "z"]) == pytest.approx([30, 3])
 
 
 def test_model_without_states(run):
     plant = run("Static", {"u": -4})
     assert plant.states == ()
-    assert plant.record([0, 3, 13], ["y", "w"]) == approx(np.array([[16, -2], [19, -1], [29, 3]]))
+    assert plant.record([0, 3, 13], ["y", "w"]) == pytest.approx(
+        np.array([[16, -2], [19, -1], [29, 3]])
+    )
 
 
 def test_tank_runs_dry_and_fills_again(run):
     plant = run("Drain")
-    assert plant.record([1, 5, 1000], ["h"])[:, 0] == approx([0.25, 0, 0], abs=1e-6)
+    assert plant.record([1, 5, 1000], ["h"])[:, 0] == pytest.approx([0.25, 0, 0], abs=1e-6)
     plant.set({"inflow": 2})
-    assert plant.record([1200], ["h"])[0] == approx(4)
+    assert plant.record([1200], ["h"])[0] == pytest.approx(4)
+
+
+def test_days_of_limit_cycle():
+    """The flows of a heading well stop and start again in every cycle."""
+    well = load("OilGas.Systems.HeadingWell", set={"choke": 0.95})
+    e, times = well.equations, np.arange(0, 3 * 86400, 60.0)
+    rates = e.function("rates", e.ode)
+    x0, z0 = well.initial_point()
+    expected = solve_ivp(
+        lambda t, x: rates(t, x, z0, well.u0, well.p).full().ravel(),
+        (0, times[120]),
+        x0,
+        "LSODA",
+        times[:121],
+        rtol=1e-10,
+        atol=1e-8,
+    ).y.T
+    with Plant(build_fmu(well, "builtin"), well.changes) as plant:
+        rows = plant.record(times, well.states)
+    assert rows[:121] == pytest.approx(expected, rel=1e-4)
+    second_day, third_day = rows[1440:2880], rows[2880:]
+    assert np.ptp(third_day, axis=0) == pytest.approx(np.ptp(second_day, axis=0), rel=0.01)
+    assert (np.ptp(third_day, axis=0) > 0.01 * x0).all()
 
 
 def test_assert_gives_its_message_time_and_finished_rows(fmu, caplog):
@@ -182,7 +212,7 @@ def test_assert_gives_its_message_time_and_finished_rows(fmu, caplog):
             plant.record([0, 0.3, 0.6, 5], ["x"])
         with pytest.raises(PlantError, match="has failed"):
             plant.advance(6)
-    assert pickle.loads(pickle.dumps(failure.value)).rows[:, 0] == approx([1, 0.7, 0.4])
+    assert pickle.loads(pickle.dumps(failure.value)).rows[:, 0] == pytest.approx([1, 0.7, 0.4])
     (warning,) = caplog.messages
     assert warning.startswith("At time 0.5 s: The level is falling")
 
@@ -200,7 +230,7 @@ def test_assert_gives_its_message_time_and_finished_rows(fmu, caplog):
 def test_failures_give_time_and_cause(run, how, cause):
     with pytest.raises(PlantError, match=cause) as failure:
         run("Failing", {"how": how}).record([0, 0.6, 1.2, 1.8], ["x", "reading"])
-    assert failure.value.rows[:, 0] == approx([1, 0.4])
+    assert failure.value.rows[:, 0] == pytest.approx([1, 0.4])
 
 
 def test_assert_at_the_start(run):
@@ -237,7 +267,7 @@ def test_wrong_requests_are_refused_and_do_no_harm(run):
     ):
         with pytest.raises(InputError, match=message):
             call()
-    assert plant.record([2], ["x"])[0] == approx(1.5 - 0.5 * math.exp(-1))
+    assert plant.record([2], ["x"])[0] == pytest.approx(1.5 - 0.5 * math.exp(-1))
     plant.close()
     with pytest.raises(PlantError, match="closed"):
         plant.read(["x"])

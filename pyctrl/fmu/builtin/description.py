@@ -1,5 +1,6 @@
 """The modelDescription.xml of a built-in FMU."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -245,4 +246,4 @@ def _dependencies(equations: Equations, column: ca.SX) -> list[list[int]]:
         pattern += (ca.DM(ca.jacobian_sparsity(column, e.z), 1) @ members) @ feeding
     by_row = pattern.sparsity().T
     starts, entries = by_row.colind(), np.array(by_row.row(), dtype=int)
-    return [sorted(knowns[entries[a:b]].tolist()) for a, b in zip(starts, starts[1:], strict=False)]
+    return [sorted(knowns[entries[a:b]].tolist()) for a, b in itertools.pairwise(starts)]

@@ -1,61 +1,17 @@
-"""The generated C of an FMU: CasADi's routines, the model's functions, and tables."""
+"""The generated C of an FMU: the model's functions, and the tables of c/model.h."""
 
-import functools
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
 
-import casadi as ca
-
-from pyctrl.core.errors import RunError
 from pyctrl.fmu.builtin.factors import plan_factors
+from pyctrl.fmu.builtin.functions import SourceFile, write_function
 from pyctrl.fmu.builtin.program import Program, System
 from pyctrl.model.equations import Equations
-
-# A compiler's time grows faster than the length of a function, and its memory with that of a file.
-_WHOLE_LINES = 4000
-_PIECE_LINES = 400
-_FILE_LINES = 20_000
-_MOST_OPTIMISED_LINES = 20_000
 
 _RARELY_CALLED = ("constants", "initial", "tangent")
 _ROLES = {"state": "STATE", "input": "INPUT", "parameter": "PARAMETER", "algebraic": "VARYING"}
 _LAYOUT = "x u p x_start constants values seeds size rates slopes default_x default_u"
-_PARAMETERS = "(const double *data, double *result, double *w)"
-
-
-@dataclass(frozen=True)
-class SourceFile:
-    name: str
-    text: str
-    optimise: bool
-
-
-@functools.cache
-def casadi_headers() -> dict[str, str]:
-    """CasADi's QR routines and Rosenbrock method, as it generates them for a trivial problem."""
-    matrix, vector = ca.MX.sym("matrix", 2, 2), ca.MX.sym("vector", 2)
-    qr = _dump(ca.Function("f", [matrix, vector], [ca.solve(matrix, vector, "qr")]), "qr")
-    x, z = ca.SX.sym("x"), ca.SX.sym("z")
-    dae = {"x": x, "z": z, "ode": z, "alg": x + z}
-    text = _dump(ca.integrator("f", "rosenbrock", dae, 0, 1), "rosenbrock")
-    method = _routines(text)
-    for call, hook in (("casadi_qr(rp->sp_iter,", "FACTORIZE"), ("casadi_qr_solve(v,", "SOLVE")):
-        _require(call in method)
-        method = method.replace(call, hook + call[call.index("(") :], 1)
-    tableau = re.findall(r"^static const casadi_real casadi_c\d+\[.*?};", text, re.M | re.S)
-    settings = re.findall(r"^  (pe?)\.(\w+ = (?:casadi_c\d+|[-+.e\d]+);)$", text, re.M)
-    _require(bool(tableau and settings))
-    lines = [
-        method,
-        *tableau,
-        "\nstatic void choose_method(struct casadi_ivp_prob *p, "
-        "struct casadi_rosenbrock_prob *pe) {",
-        *(f"  {struct}->{setting}" for struct, setting in settings),
-        "}\n",
-    ]
-    return {"casadi_qr.h": _routines(qr), "casadi_rosenbrock.h": "\n".join(lines)}
 
 
 def model_sources(
@@ -66,68 +22,13 @@ def model_sources(
     presets: Mapping[str, float],
 ) -> list[SourceFile]:
     """`p` and `presets`, the latter for states and inputs, are the FMU's start values."""
-    files, work = [], 1
-    for name, result in program.functions.items():
-        function = ca.Function("f", [program.data], [ca.densify(result)])
-        work = max(work, function.sz_w())
-        files += _function_files(name, function)
-    return [
-        *files,
-        SourceFile("model.c", _tables(equations, program, guid, p, presets, work), False),
+    functions = [
+        write_function(name, program.data, result, hot=not name.startswith(_RARELY_CALLED))
+        for name, result in program.functions.items()
     ]
-
-
-def _dump(function: ca.Function, prefix: str, avoid_stack: bool = False) -> str:
-    generator = ca.CodeGenerator(prefix, {"avoid_stack": avoid_stack})
-    generator.add(function)
-    return generator.dump()
-
-
-def _routines(text: str) -> str:
-    """The general part of a generated file, which comes before anything about its function."""
-    routines, found, _ = text.partition("/* Configuration this file was compiled with */")
-    _require(bool(found))
-    return routines.replace('#ifdef __cplusplus\nextern "C" {\n#endif\n', "")
-
-
-def _require(recognised: bool) -> None:
-    if not recognised:
-        raise RunError(
-            f"The C code of CasADi {ca.__version__} is not laid out as expected. "
-            "Install the version that pyctrl asks for."
-        )
-
-
-def _function_files(name: str, function: ca.Function) -> Iterator[SourceFile]:
-    length = function.n_instructions()
-    optimise = length <= _MOST_OPTIMISED_LINES and not name.startswith(_RARELY_CALLED)
-    text = _dump(function, name, avoid_stack=length > _WHOLE_LINES)
-    found = re.search(r"^static int casadi_f0\(.*?{\n(.*?)^  return 0;", text, re.M | re.S)
-    _require(found is not None)
-    assert found
-    body = re.sub(r"arg\[0\]\? arg\[0\](\[\d+\]) : 0", r"data\1", found[1])
-    body = body.replace("if (res[0]!=0) res[0]", "result")
-    routines = _routines(text)
-    if length <= _WHOLE_LINES:
-        yield SourceFile(
-            f"{name}.c", f"{routines}void model_{name}{_PARAMETERS} {{\n{body}}}\n", optimise
-        )
-        return
-    lines = body.splitlines(keepends=True)
-    pieces = {
-        f"model_{name}_{number}": "".join(lines[start : start + _PIECE_LINES])
-        for number, start in enumerate(range(0, len(lines), _PIECE_LINES))
-    }
-    definitions = [f"void {piece}{_PARAMETERS} {{\n{code}}}\n" for piece, code in pieces.items()]
-    per_file = _FILE_LINES // _PIECE_LINES
-    for number, start in enumerate(range(0, len(definitions), per_file)):
-        prefix = f"#define CASADI_CODEGEN_PREFIX\n#define CODEGEN_PREFIX {name}_{number}_\n"
-        code = "".join(definitions[start : start + per_file])
-        yield SourceFile(f"{name}_{number}.c", prefix + routines + code, optimise)
-    declarations = "".join(f"INTERNAL Function {piece};\n" for piece in pieces)
-    calls = "".join(f"  {piece}(data, result, w);\n" for piece in pieces)
-    caller = f"void model_{name}{_PARAMETERS} {{\n{calls}}}\n"
-    yield SourceFile(f"{name}.c", f'#include "model.h"\n{declarations}{caller}', False)
+    work = max(1, *(function.work for function in functions))
+    tables = SourceFile("model.c", _tables(equations, program, guid, p, presets, work), False)
+    return [*(file for function in functions for file in function.files), tables]
 
 
 def _tables(

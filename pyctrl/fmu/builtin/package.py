@@ -17,16 +17,18 @@ import numpy as np
 from pyctrl.core.cache import cached_file, code_digest, digest
 from pyctrl.core.compiler import LIBRARY_SUFFIX, compile_library, compiler_command
 from pyctrl.fmu.builtin.description import describe
-from pyctrl.fmu.builtin.generate import SourceFile, casadi_headers, model_sources
+from pyctrl.fmu.builtin.functions import SourceFile
+from pyctrl.fmu.builtin.generate import model_sources
 from pyctrl.fmu.builtin.program import make_program
+from pyctrl.fmu.builtin.runtime import casadi_headers
 from pyctrl.fmu.variables import OUR_TOOL
 from pyctrl.model.equations import Equations
 
 _WRAPPER = Path(__file__).with_name("c")
 _FMI_HEADERS = Path(fmpy.__file__).with_name("c-code")
-# Without fused multiply-add, results are the same on every processor. zig traps by default at -O0.
-_FLAGS = ("-std=c99", "-fvisibility=hidden", "-ffp-contract=off", "-fno-math-errno")
-_FLAGS += ("-fno-sanitize=undefined", "-g0")
+# Fused multiply-add would round differently on each processor. zig traps by default at -O0.
+_FLAGS = ["-std=c99", "-fvisibility=hidden", "-ffp-contract=off", "-fno-math-errno"]
+_FLAGS += ["-fno-sanitize=undefined", "-g0"]
 _MOST_COMPILERS = 8
 
 

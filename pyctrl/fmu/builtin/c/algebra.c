@@ -5,7 +5,8 @@
 
 #define STARTS(pattern) ((pattern) + 2)
 #define ROWS(pattern) ((pattern) + 3 + (pattern)[1])
-#define EACH_ENTRY(k, pattern, j) for (Index k = STARTS(pattern)[j]; k < STARTS(pattern)[j + 1]; ++k)
+#define EACH_ENTRY(k, pattern, j) \
+    for (Index k = STARTS(pattern)[j]; k < STARTS(pattern)[j + 1]; ++k)
 
 /* Where a formula has no derivative, as sqrt(max(0, x)) below 0, a difference stands in. */
 void differentiate(Instance *m, const System *system, double *matrix) {
@@ -89,9 +90,9 @@ int factorize(Instance *m, const System *system) {
     differentiate(m, system, m->matrix);
     equilibrate(m, system, m->matrix, 0, m->row_scale);
     scale(m, system, m->row_scale, m->matrix);
-    (system->orthogonal ? casadi_qr : lu_factorize)(system->pattern, m->matrix, m->column,
-                                                    system->left, m->left, system->right, m->right,
-                                                    m->beta, system->row_place, system->column_order);
+    (system->orthogonal ? casadi_qr : lu_factorize)(
+        system->pattern, m->matrix, m->column, system->left, m->left, system->right, m->right,
+        m->beta, system->row_place, system->column_order);
     casadi_qr_singular(&least, NULL, m->right, system->right, system->column_order, 0);
     return least > 0 && all_finite(m->right, entries(system->right));
 }
@@ -99,10 +100,9 @@ int factorize(Instance *m, const System *system) {
 /* Multiplies a vector by the inverse of the factorised Jacobian. */
 void solve(Instance *m, const System *system, double *vector) {
     for (int i = 0; i < system->size; ++i) vector[i] *= m->row_scale[i];
-    (system->orthogonal ? casadi_qr_solve : lu_solve)(vector, 1, 0, system->left, m->left,
-                                                      system->right, m->right, m->beta,
-                                                      system->row_place, system->column_order,
-                                                      m->column);
+    (system->orthogonal ? casadi_qr_solve : lu_solve)(
+        vector, 1, 0, system->left, m->left, system->right, m->right, m->beta, system->row_place,
+        system->column_order, m->column);
     for (int i = 0; i < system->size; ++i) vector[i] *= m->data[system->nominals + i];
 }
 

@@ -292,7 +292,8 @@ fmi2Status fmi2SetRealInputDerivatives(fmi2Component c, const fmi2ValueReference
         const Variable *input = &model.variables[vr[i]];
         if (input->role != INPUT || orders[i] < 1 || orders[i] > INPUT_ORDER)
             return refuse(m, "Only inputs take derivatives, of order 1 to 3.");
-        m->data[model.at.slopes + (orders[i] - 1) * model.nu + input->slot - model.at.u] = values[i];
+        double *slopes = m->data + model.at.slopes + (orders[i] - 1) * model.nu;
+        slopes[input->slot - model.at.u] = values[i];
     }
     return fmi2OK;
 }
@@ -301,7 +302,7 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real time, fmi2Real step, fmi2Boolean
     Instance *m = c;
     if (!m->solver) return refuse(m, "The instance was made for model exchange.");
     if (!is_running(m)) return fmi2Error;
-    if (!(step >= 0) || !isfinite(time + step)) return refuse(m, "The step is negative or endless.");
+    if (!(step >= 0) || !isfinite(time + step)) return refuse(m, "The step size is invalid.");
     if (fabs(time - m->state->time) > 1e-6 * (fabs(time) + step))
         return refuse(m, "The step does not start where the last one ended.");
     return advance(m, time + step) ? fmi2OK : fail(m);
