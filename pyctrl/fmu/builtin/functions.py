@@ -15,7 +15,7 @@ from pyctrl.fmu.builtin.runtime import dump, require_known_layout, routines
 # All in operations. A compiler's time grows faster than a function, and its memory with a file.
 _PIECE = 2000
 _FILE = 20 * _PIECE
-_MOST_OPTIMISED = 50_000
+_MOST_OPTIMISED = 12_000
 _MOST_FOLDED = 400  # characters
 
 _PARAMETERS = "(const double *restrict data, double *restrict result, double *restrict work)"
@@ -64,7 +64,8 @@ def _fold(statements: list[str]) -> tuple[list[str], int]:
         parsed.append((target, parts, operands))
 
     pieces: list[list[str]] = [[] for _ in range(len(statements) // _PIECE + 1)]
-    texts, work = [], 0
+    texts: list[str] = []
+    work = 0
     for number, (target, parts, operands) in enumerate(parsed):
         cast = "(double)" if _GIVES_INT.search("".join(parts)) else ""
         parts[1::2] = [texts[operand] for operand in operands]
