@@ -63,6 +63,19 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
+def require_writable(folder: Path) -> None:
+    """Find out before long work, and not after it, that its results cannot be kept."""
+    probe = folder / f".{uuid.uuid4().hex[:12]}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another place."
+        ) from None
+
+
 def bundled(folder: str) -> Path:
     """The bundled `modelica` or `studies` folder, in a wheel or in a checkout."""
     package = Path(__file__).resolve().parent.parent

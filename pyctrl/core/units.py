@@ -5,6 +5,7 @@ import math
 import re
 from typing import TYPE_CHECKING, Any
 
+from pyctrl.core.cache import cache_folder
 from pyctrl.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,7 +30,10 @@ _FACTOR = re.compile(r"(°?[^\W\d]+|%)(?:(?:\^|\*\*)?([+-]?\d{1,2}))?")
 def _registry() -> "pint.UnitRegistry[Any]":
     import pint
 
-    return pint.UnitRegistry()
+    try:
+        return pint.UnitRegistry(cache_folder=cache_folder() / "units")
+    except Exception:  # a cache that is damaged or cannot be written costs only time
+        return pint.UnitRegistry()
 
 
 @functools.cache
@@ -54,9 +58,10 @@ def base_unit(unit: str) -> tuple[dict[str, int], float, float] | None:
     parsed = parse_unit(unit)
     if parsed is None:
         return None
-    factor, base = _registry().get_base_units(parsed, check_nonmult=False)
-    offset = _registry().Quantity(0.0, parsed).to_base_units().magnitude
-    powers = dict(_registry().Quantity(1.0, base).unit_items())
+    registry: Any = _registry()
+    factor, base = registry.get_base_units(parsed, check_nonmult=False)
+    offset = registry.Quantity(0.0, parsed).to_base_units().magnitude
+    powers = dict(registry.Quantity(1.0, base).unit_items())
     if not set(powers) <= set(_BASE_NAMES):
         return None
     exponents = {_BASE_NAMES[name]: round(power) for name, power in powers.items()}
@@ -88,8 +93,8 @@ def quantity(value: float | str, unit: str = "") -> float:
     if not isinstance(value, str):
         number = float(value)
     elif found := re.fullmatch(
-        rf"\s*({_NUMBER})\s*(|[^\d\s,.].*?|1/.+?)\s*", value.replace("−", "-")
-    ):  # noqa: RUF001
+        rf"\s*({_NUMBER})\s*(|[^\d\s,.].*?|1/.+?)\s*", value.replace("\N{MINUS SIGN}", "-")
+    ):
         factor, offset = conversion(found[2], unit) if found[2] else (1.0, 0.0)
         number = float(found[1]) * factor + offset
     else:

@@ -112,6 +112,7 @@ class Model:
         symbols = ca.vertcat(e.t, e.u, e.p, e.x_start)
         known = np.concatenate([[time], u, self.p, [self[name].start for name in self.states]])
         guess, nominal = ca.Function("guess", [symbols], [e.w_guess, e.w_nominal])(known)
+        guess, nominal = guess.full(), nominal.full()
         w = RootFinder(e.initial_residual, e.w, symbols).solve(guess, known, nominal)
         if w is None:
             raise RunError(

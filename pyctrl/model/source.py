@@ -63,6 +63,14 @@ def find_source(source: str | os.PathLike[str], name: str | None = None) -> Sour
     return _only_model(_locate(source, name))
 
 
+def bundled_plants() -> list[str]:
+    classes = {**_locate("OilGas", None).classes, **_locate("Textbook", None).classes}
+    packages = ("OilGas.Systems", "Textbook")
+    return [
+        n for n, about in classes.items() if about.runnable and n.rpartition(".")[0] in packages
+    ]
+
+
 def _only_model(source: Source) -> Source:
     """The model that the source's name stands for: itself, or the only one inside it."""
     name = source.name

@@ -57,7 +57,7 @@ def _read(path: Path) -> Equations:
     symbols = function.sx_in()
     stored |= {name: tuple(stored[name]) for name in _NAMES}
     stored["declarations"] = tuple(
-        Declaration(*row[:-1], choices=tuple(row[-1])) for row in stored["declarations"]
+        Declaration(*(*row[:-1], tuple(row[-1]))) for row in stored["declarations"]
     )
     stored["assertions"] = tuple(Assertion(*row) for row in stored["assertions"])
     stored |= zip(_SYMBOLS, symbols, strict=True)

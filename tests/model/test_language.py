@@ -8,14 +8,16 @@ from scipy.linalg import expm
 
 PIN = """
 connector Pin Real v; flow Real i; end Pin;
-model Resistor parameter Real R = 1; Pin p, n; equation p.v - n.v = R*p.i; p.i + n.i = 0; end Resistor;
+model Resistor parameter Real R = 1; Pin p, n;
+  equation p.v - n.v = R*p.i; p.i + n.i = 0; end Resistor;
 model Capacitor Pin p, n; Real v(start=1, fixed=true);
   equation v = p.v - n.v; der(v) = p.i; p.i + n.i = 0; end Capacitor;
 model Ground Pin p; equation p.v = 0; end Ground;
 """
 STREAM = """
 connector Port Real p; flow Real w; stream Real c[2]; end Port;
-model Feed parameter Real w = 1, c = 1; Port port; equation port.w = -w; port.c = {c, 2*c}; end Feed;
+model Feed parameter Real w = 1, c = 1; Port port;
+  equation port.w = -w; port.c = {c, 2*c}; end Feed;
 model Drain Port port; Real seen[2] = inStream(port.c); Real actual = actualStream(port.c[1]);
   equation port.p = 0; port.c = {0, 0}; end Drain;
 model Wrapped Port port; Drain drain; equation connect(port, drain.port); end Wrapped;
@@ -43,7 +45,7 @@ CASES = {
     ),
     "array functions": (
         "",
-        """Real v[3] = {1, 2, 3}*time; Real B[3, 3] = transpose(outerProduct(v, {1.0, 0, 2}));
+        """Real v[3] = {1.0, 2, 3}*time; Real B[3, 3] = transpose(outerProduct(v, {1.0, 0, 2}));
         Real c[3] = cross(v, {0, 0, 1.0}); Real j[5] = cat(1, v[1:2], B[:, 2]);
         Real s = sum(v.^2) + product(v) + max(v) + v*v + size(j, 1) + v[end];
         Real d[2] = (diagonal({2.0, 3}) + identity(2))^2*linspace(time, 2.0, 2);""",
@@ -68,7 +70,8 @@ CASES = {
     ),
     "records": (
         """record Point Real a; Real b[2]; end Point;
-        function twice input Point p; output Point q; algorithm q.a := 2*p.a; q.b := 2*p.b; end twice;
+        function twice input Point p; output Point q;
+        algorithm q.a := 2*p.a; q.b := 2*p.b; end twice;
         """,
         "Point p, q; equation p = Point(b={time, 3}, a=5); q = twice(p);",
         {"q.a": 10, "q.b[1]": 2, "q.b[2]": 6},
@@ -100,7 +103,8 @@ CASES = {
         {"y": 32},
     ),
     "several outputs": (
-        """function polar input Real a; output Real s, c; algorithm s := sin(a); c := cos(a); end polar;
+        """function polar input Real a; output Real s, c;
+        algorithm s := sin(a); c := cos(a); end polar;
         """,
         "Real s, c; equation (s, c) = polar(time);",
         {"s": sin(1), "c": cos(1)},
@@ -124,7 +128,8 @@ CASES = {
     "Boolean and Integer variables": (
         "",
         """Boolean on = time > 0.5 and not time > 2; Integer k = if on then 3 else 1;
-        parameter Real table[3] = {5, 6, 7}; Real y = table[k] + mod(7.5*time, 2) + div(7*time, 2);""",
+        parameter Real table[3] = {5, 6, 7};
+        Real y = table[k] + mod(7.5*time, 2) + div(7*time, 2);""",
         {"on": 1, "y": 7 + 1.5 + 3},
     ),
     "initial equation": (

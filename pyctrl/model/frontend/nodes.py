@@ -85,7 +85,9 @@ class NodeReader:
         return {
             name: tree.Function(
                 name,
-                *(tuple(map(self._local, node[key])) for key in ("inputs", "outputs", "locals")),
+                inputs=tuple(map(self._local, node["inputs"])),
+                outputs=tuple(map(self._local, node["outputs"])),
+                protected=tuple(map(self._local, node["locals"])),
                 body=self.statements(node["body"]),
                 constructor=node["is_constructor"],
                 external=node["external"] is not None,
@@ -113,7 +115,7 @@ class NodeReader:
                 named.append((argument.function[len(_NAMED_ARGUMENT) :], argument.arguments[0]))
             else:
                 positional.append(argument)
-        name = self._by_instance.get(instance, reference["name"])
+        name = self._by_instance.get(instance) or reference["name"]
         return tree.Call(name, tuple(positional), tuple(named))
 
     def _reference(self, reference: Node) -> tree.Expression:

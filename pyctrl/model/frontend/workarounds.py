@@ -8,6 +8,7 @@
 """
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from pyctrl.model.frontend.tokens import Token, tokenize
 
@@ -35,7 +36,7 @@ def _operators(tokens: tuple[Token, ...]) -> list[Edit]:
         del openings["der"]  # rumoca wants to see the state, or it reports that in place of `when`
     return [
         (name.start, bracket.end, openings[name.text])
-        for name, bracket in zip(tokens, tokens[1:], strict=False)
+        for name, bracket in pairwise(tokens)
         if name.text in openings and bracket.text == "("
     ]
 
@@ -43,7 +44,7 @@ def _operators(tokens: tuple[Token, ...]) -> list[Edit]:
 def _while_loops(tokens: tuple[Token, ...]) -> list[Edit]:
     edits: list[Edit] = []
     in_condition = False
-    for before, token in zip(tokens, tokens[1:], strict=False):
+    for before, token in pairwise(tokens):
         if token.text == "while" and before.text == "end":
             edits.append((token.start, token.end, "if; end for"))
         elif token.text == "while":
@@ -125,5 +126,5 @@ def _find(tokens: tuple[Token, ...], start: int, wanted: tuple[str, ...]) -> int
 
 def _joined(tokens: tuple[Token, ...]) -> str:
     """The tokens on one line, with a space wherever the source has a gap."""
-    gaps = ["", *(" " * (b.start > a.end) for a, b in zip(tokens, tokens[1:], strict=False))]
+    gaps = ["", *(" " * (b.start > a.end) for a, b in pairwise(tokens))]
     return "".join(g + t.text for g, t in zip(gaps, tokens, strict=False)).replace("\n", " ")

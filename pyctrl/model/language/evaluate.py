@@ -70,7 +70,10 @@ class Evaluator:
                 values = [self.value(operand, scope) for operand in operands]
                 if symbol in operations.RELATIONS:
                     return elementwise(functools.partial(self._compare, symbol), *values)
-                return operations.OPERATORS[symbol](*values)
+                try:
+                    return operations.OPERATORS[symbol](*values)
+                except (TypeError, NotImplementedError):
+                    raise InputError(f"'{symbol}' takes numbers. Name a variable.") from None
             case tree.Index(base, subscripts):
                 return self._pick(self.value(base, scope), self.subscripts(subscripts, scope), base)
             case tree.Field(base, name):
@@ -88,8 +91,12 @@ class Evaluator:
 
     def call(self, node: tree.Call, scope: Scope) -> list[Value]:
         """All outputs of a function that the model defines."""
-        raise InputError(
-            f"There is no function '{node.function}'. {suggestion(node.function, self.builtins)}"
+        raise self.unknown_function(node.function)
+
+    def unknown_function(self, name: str) -> InputError:
+        return InputError(
+            f"{name}() is not supported: pyctrl takes continuous models. "
+            "Write it with continuous equations, or leave it out."
         )
 
     def check(self, statement: tree.Assert, scope: Scope) -> None:
@@ -179,10 +186,7 @@ class Evaluator:
             value = self.value(arguments[0], scope)
             return f"<{value.name()}>" if _is_symbol(value) else _text(value)
         if name not in self.builtins:
-            raise InputError(
-                f"{name}() is not supported: pyctrl takes continuous models. "
-                "Write it with continuous equations, or leave it out."
-            )
+            raise self.unknown_function(name)
         values = [self.value(argument, scope) for argument in arguments]
         try:
             return self.builtins[name](*values)

@@ -67,7 +67,7 @@ class Streams:
     @cached_property
     def _sets(self) -> dict[str, list[Member]]:
         """The connection set of each inside connector, read off the flow balances."""
-        sets = {}
+        sets: dict[str, list[Member]] = {}
         for equation in self._flat.running.equations:
             if equation.flow_balance:
                 for members in zip(*self._terms(equation.residual, 1), strict=True):

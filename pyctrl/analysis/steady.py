@@ -1,0 +1,92 @@
+"""Steady states."""
+
+import logging
+
+import casadi as ca
+import numpy as np
+
+from pyctrl.core.errors import RunError, listing
+from pyctrl.model import Model, with_values
+from pyctrl.model.roots import RootFinder
+
+_log = logging.getLogger("pyctrl")
+
+
+def steady_state(model: Model, time: float = 0.0) -> Model:
+    """The model, started at the steady state for its initial inputs.
+
+    The search begins at the model's own start, and finds unstable steady states too. A state that
+    only accumulates, such as wear, has no steady value and keeps its start.
+    """
+    e = model.equations
+    x, z = model.initial_point(time=time)
+    moving = _moving_states(model)
+    held = [k for k in range(len(x)) if k not in moving]
+    finder = RootFinder(
+        ca.vertcat(e.ode[moving, 0], e.alg),
+        ca.vertcat(e.x[moving, 0], e.z),
+        ca.vertcat(e.t, e.x[held, 0], e.u, e.p),
+    )
+    known = np.concatenate([[time], x[held], model.u0, model.p])
+    names = [model.states[k] for k in moving]
+    nominal = model.nominals([*names, *e.algebraics])
+    lowest, highest = (
+        np.array([(model[n].minimum, model[n].maximum) for n in names]).reshape(-1, 2).T
+    )
+    for span in (0.0, *np.logspace(0, 8, 9)):
+        if span and (later := _after(model, time, x, z, span)):
+            x, z = later
+        elif span:
+            break
+        root = finder.solve(np.concatenate([x[moving], z]), known, nominal)
+        if root is not None:
+            states, slack = root[: len(names)], 1e-8 * nominal[: len(names)]
+            if np.all((states >= lowest - slack) & (states <= highest + slack)):
+                states = np.clip(states, lowest, highest)
+                found = with_values(model, dict(zip(names, states.tolist(), strict=True)))
+                _check_drift(found, time, held)
+                return found
+    inputs = listing(
+        f"{name} = {value:g}" for name, value in zip(model.inputs, model.u0, strict=True)
+    )
+    raise RunError(
+        f"No steady state of {model.name} was found within its limits"
+        f"{f' for {inputs}' if inputs else ''}. "
+        "Check that it has one, or set the states closer to it."
+    )
+
+
+def _check_drift(model: Model, time: float, held: list[int]) -> None:
+    e = model.equations
+    rates = e.function("rates", e.ode)(time, *model.initial_point(time=time), model.u0, model.p)
+    scales = model.nominals(model.states)
+    drifting = listing(model.states[k] for k in held if abs(float(rates[k])) > 1e-14 * scales[k])
+    if drifting and len(held) == len(model.states):
+        raise RunError(
+            f"{model.name} has no steady state for these inputs: {drifting} keeps changing. "
+            "Balance the inputs, or do not ask for a steady start."
+        )
+    if drifting:
+        _log.warning("%s only accumulates, and so keeps its start value.", drifting)
+
+
+def _moving_states(model: Model) -> list[int]:
+    """Those that act on the dynamics and whose derivative is not always zero."""
+    e = model.equations
+    pattern = ca.jacobian_sparsity(ca.vertcat(e.ode, e.alg), e.x)
+    acting = set(pattern.get_col())
+    return [k for k in range(e.x.numel()) if k in acting and not e.ode[k].is_zero()]
+
+
+def _after(
+    model: Model, time: float, x: np.ndarray, z: np.ndarray, span: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Let the model settle for a while, with the clock stopped."""
+    e = model.equations
+    dae = {"x": e.x, "z": e.z, "p": ca.vertcat(e.t, e.u, e.p), "ode": e.ode, "alg": e.alg}
+    settle = ca.integrator("settle", "rosenbrock", dae, 0, span, {"show_eval_warnings": False})
+    try:
+        end = settle(x0=x, z0=z, p=np.concatenate([[time], model.u0, model.p]))
+    except RuntimeError:
+        return None
+    return end["xf"].full().ravel(), end["zf"].full().ravel()

@@ -1,0 +1,80 @@
+"""The base of every object that can be spelled as a table in a study file."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from pyctrl.core.errors import InputError, suggestion
+from pyctrl.core.units import quantity
+
+
+def _seconds(value: Any) -> Any:
+    return quantity(value, "s") if isinstance(value, str) else value
+
+
+_AS_TYPED = BeforeValidator(_seconds, json_schema_input_type=float | str)
+Time = Annotated[float, Field(allow_inf_nan=False), _AS_TYPED]
+Duration = Annotated[float, Field(gt=0, allow_inf_nan=False), _AS_TYPED]
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+Weight = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+# One number or text, or a list of them for an array.
+Values = float | str | list[Any]
+
+
+class Options(BaseModel):
+    """Checked when made, and never changed afterwards."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        for key in table if isinstance(table, Mapping) else ():
+            if key not in cls.model_fields:
+                raise InputError(f"There is no key '{key}'. {suggestion(key, cls.model_fields)}")
+        return table
+
+
+Chosen = TypeVar("Chosen", bound=Options)
+
+
+def checked(kind: type[Chosen], table: Any, where: str = "") -> Chosen:
+    """Make options from a table, or raise one message that names the key at fault."""
+    try:
+        return kind.model_validate(table)
+    except ValidationError as failure:
+        # Of the complaints about a value that fits no alternative, the deepest is the telling one.
+        errors = failure.errors()
+        first = errors[0]["loc"][:1]
+        error = max(
+            (e for e in errors if e["loc"][:1] == first),
+            key=lambda e: (len(_path(table, e["loc"])), e["type"] in ("value_error", "missing")),
+        )
+        key = ".".join(filter(None, [where, *_path(table, error["loc"])]))
+        if error["type"] == "missing":
+            message = f"The key '{error['loc'][-1]}' is missing. Add it."
+        elif error["type"] == "value_error":
+            message = str(error["ctx"]["error"])
+        else:
+            wanted = error["msg"].replace("Input should be", "Give")
+            wanted = wanted.partition(" or instance")[0].partition(", unable")[0]
+            message = (
+                f"{error['input']!r:.60} does not fit. {wanted.replace('dictionary', 'table')}."
+            )
+        raise InputError(f"{key}: {message}" if key else message) from None
+
+
+def _path(table: Any, location: tuple[int | str, ...]) -> list[str]:
+    """The user's own keys in an error's location, without pydantic's names for alternatives."""
+    keys = []
+    for step in location:
+        if isinstance(table, Mapping) and step in table:
+            table = table[step]
+            keys.append(str(step))
+        elif isinstance(table, list) and isinstance(step, int):
+            table = table[step]
+            keys.append(str(step + 1))
+    return keys
