@@ -1,0 +1,68 @@
+"""The points of one interval, and the linear relations between them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import casadi as ca
+import numpy as np
+from numpy.polynomial import legendre
+
+from pyctrl.optimize.stage import Row
+
+Scheme = Literal["radau", "legendre"]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The first point is the interval's start and the last is its end.
+
+    With the states X at the points, each row of `coupling @ X` after the first is the interval's
+    length times the derivative at the point that `drives` that row, or else zero.
+    """
+
+    tau: np.ndarray
+    drives: np.ndarray  # by point: the row that its derivative enters, or 0 for none
+    coupling: np.ndarray
+    weights: np.ndarray  # of the quadrature
+    samples: np.ndarray  # where signals are read
+
+    def starts_needed(self, checks: np.ndarray) -> bool:
+        """Whether the model is evaluated at an interval's first point."""
+        return bool(checks[0].any() or self.drives[0] or self.weights[0])
+
+    def checks(self, rows: list[Row], starts: bool) -> np.ndarray:
+        """Which limit is checked at which point, in every interval."""
+        mask = np.zeros((len(self.tau), len(rows)), dtype=bool)
+        for k, row in enumerate(rows):
+            if not row.terminal:
+                # At its start, an interval differs from the last one's end only in v and in d.
+                differs = row.on_control + row.on_time + row.on_state > 1
+                mask[0, k] = starts and differs and not row.equality
+                mask[1:-1, k] = row.on_state and not row.equality
+                mask[-1, k] = True
+        return mask
+
+
+def collocation_grid(scheme: Scheme, degree: int, equal_weights: bool = False) -> Grid:
+    if scheme == "radau":
+        roots = np.sort(legendre.legroots([*[0] * (degree - 1), -1, 1]).real)
+        roots[-1] = 1
+    else:
+        roots = legendre.leggauss(degree)[0]
+    inner = (roots + 1) / 2
+    slopes, at_end, weights = (part.full() for part in ca.collocation_coeff(inner.tolist()))
+    tau = np.array([0, *inner, *([] if scheme == "radau" else [1])])
+    coupling = np.zeros((len(tau), len(tau)))
+    coupling[1 : degree + 1, : degree + 1] = slopes.T
+    if scheme == "legendre":
+        coupling[-1] = [*-at_end.ravel(), 1]
+    collocated = np.isin(np.arange(len(tau)), np.arange(1, degree + 1))
+    all_weights = np.zeros(len(tau))
+    all_weights[collocated] = 1 / degree if equal_weights else weights.ravel()
+    return Grid(tau, collocated * np.arange(len(tau)), coupling, all_weights, tau)
+
+
+def shooting_grid() -> Grid:
+    """Only the ends are points. In between, a signal is the cubic through four samples."""
+    samples = collocation_grid("legendre", 4).tau
+    return Grid(np.array([0.0, 1.0]), np.zeros(2, int), np.zeros((2, 2)), np.zeros(2), samples)

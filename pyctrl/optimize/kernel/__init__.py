@@ -1,0 +1,1 @@
+"""The compiled core: collocation elements with their derivatives, and condensing."""

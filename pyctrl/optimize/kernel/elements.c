@@ -1,0 +1,305 @@
+/* Collocation elements, with their inner variables eliminated.
+ *
+ * An element is a function of q = [x at its start, v]. Its derivatives are kept as rows of NS
+ * numbers: the slopes along q, then the value. "stage.h" is generated: sizes, the grid's tables,
+ * and the model at one point.
+ */
+#include <math.h>
+#include <string.h>
+
+typedef int (*Generated)(const double **, double **, long long *, double *, int);
+
+/* Outputs of [x, z, v], their Jacobian, and the Hessian of their weighted sum, both by entries. */
+typedef struct {
+    Generated first, second;
+    int jacobian_size, hessian_size;
+    const int *jacobian_row, *jacobian_column, *hessian_row, *hessian_column;
+} PointModel;
+
+#include "stage.h"
+
+#ifdef _WIN32
+#define EXPORT __declspec(dllexport)
+#else
+#define EXPORT
+#endif
+
+#define NW (NX + NZ)
+#define NQ (NX + NV)
+#define VALUE NQ
+#define NR (NG + NX) /* what can be limited at a point: the rows, then the states */
+#define FIRST_POINT (START_EVALUATED ? 0 : 1)
+#define GIVEN (START_EVALUATED ? NX : NW) /* leading entries of the points that are no unknowns */
+#define NU (NP * NW - GIVEN)
+#define END ((NP - 1) * NW)
+
+/* The outputs of `path` are ode, alg, cost, node cost, rows; of `terminal` they are cost, rows. */
+#define PATH_COST NW
+#define PATH_ROWS (NW + 2)
+#define NF (PATH_ROWS + NG_PATH)
+#define NT (1 + NG - NG_PATH)
+
+typedef struct {
+    double step;
+    double tolerance;     /* of Newton's last step */
+    int passes;           /* of Newton's method; with 0 the points are taken as they are */
+    double *points;       /* [element][NP][NW] */
+    double *v;
+    int *variable;        /* [element][NV], into v */
+    double *data;         /* [][NP][ND] */
+    int *data_row;        /* [element] */
+    double *coefficients; /* [scenario][NC] */
+    int *scenario;        /* [element] */
+    int *last;            /* [element]: whether it ends the horizon */
+    double *factors;      /* [element][NU][NU] */
+    int *pivots;          /* [element][NU] */
+    double *jacobians;    /* [element][NP + 1][NJ] */
+    double *slopes;       /* [element][NP][NW][NS] */
+    double *cost;         /* [element][NS] */
+    double *rows;         /* [element][NP][NG][NS] */
+    double *unsolved;     /* [element]: Newton's last step, if that was not small */
+    double *weight;       /* [element], of the cost */
+    double *costate;      /* [element][NX], at the end */
+    double *duals;        /* [element][NP][NR] */
+    double *hessian;      /* [element][NQ][NS] */
+} Elements;
+
+#define AT(array, element, size) ((array) + (size_t)(element) * (size))
+
+static inline void add_scaled(double *restrict to, double by, const double *restrict from, int n) {
+    for (int i = 0; i < n; i++) to[i] += by * from[i];
+}
+
+static inline void swap(double *restrict a, double *restrict b, int n) {
+    for (int i = 0; i < n; i++) {
+        double kept = a[i];
+        a[i] = b[i];
+        b[i] = kept;
+    }
+}
+
+/* LU with row pivoting, and the diagonal inverted. Skipping zeros uses most of the sparsity. */
+static void factorize(double *a, int *pivots) {
+    for (int k = 0; k < NU; k++) {
+        int best = k;
+        for (int i = k + 1; i < NU; i++)
+            if (fabs(a[i * NU + k]) > 4 * fabs(a[best * NU + k])) best = i;
+        pivots[k] = best;
+        if (best != k) swap(a + k * NU, a + best * NU, NU);
+        double inverse = a[k * NU + k] = 1 / a[k * NU + k];
+        for (int i = k + 1; i < NU; i++)
+            if (a[i * NU + k] != 0)
+                add_scaled(a + i * NU + k + 1, -(a[i * NU + k] *= inverse), a + k * NU + k + 1, NU - k - 1);
+    }
+}
+
+static void solve(const double *a, const int *pivots, double *b) {
+    double row[NS];
+    for (int k = 0; k < NU; k++)
+        if (pivots[k] != k) swap(b + k * NS, b + pivots[k] * NS, NS);
+    for (int i = 1; i < NU; i++) {
+        memcpy(row, b + i * NS, sizeof row);
+        for (int k = 0; k < i; k++)
+            if (a[i * NU + k] != 0) add_scaled(row, -a[i * NU + k], b + k * NS, NS);
+        memcpy(b + i * NS, row, sizeof row);
+    }
+    for (int i = NU - 1; i >= 0; i--) {
+        memcpy(row, b + i * NS, sizeof row);
+        for (int k = i + 1; k < NU; k++)
+            if (a[i * NU + k] != 0) add_scaled(row, -a[i * NU + k], b + k * NS, NS);
+        for (int j = 0; j < NS; j++) b[i * NS + j] = row[j] * a[i * NU + i];
+    }
+}
+
+static void solve_transposed(const double *a, const int *pivots, double *b) {
+    for (int k = 0; k < NU; k++)
+        add_scaled(b + k + 1, -(b[k] *= a[k * NU + k]), a + k * NU + k + 1, NU - k - 1);
+    for (int k = NU - 1; k > 0; k--) add_scaled(b, -b[k], a + k * NU, k);
+    for (int k = NU - 1; k >= 0; k--)
+        if (pivots[k] != k) swap(b + k, b + pivots[k], 1);
+}
+
+static void call(Generated function, const Elements *e, int element, int point, const double *weights,
+                 double *first_result, double *second_result) {
+    double v[NV];
+    for (int j = 0; j < NV; j++) v[j] = e->v[e->variable[element * NV + j]];
+    const double *arguments[] = {
+        AT(e->points, element, NP * NW) + point * NW, v,
+        AT(e->data, e->data_row[element], NP * ND) + point * ND,
+        AT(e->coefficients, e->scenario[element], NC), weights,
+    };
+    double *results[] = {first_result, second_result};
+    function(arguments, results, 0, 0, 0);
+}
+
+/* Add `by` times the slopes of one of a point's [x, z, v] to a row. */
+static inline void add_slopes(double *row, double by, const double *point_slopes, int column) {
+    if (column < NW) add_scaled(row, by, point_slopes + column * NS, NS);
+    else row[column - NZ] += by;
+}
+
+/* Fill in the Newton matrix and, in the slopes' place, the right sides. Returns the residual. */
+static double assemble(const Elements *e, int element, double outputs[NP][NF]) {
+    const double *points = AT(e->points, element, NP * NW);
+    double *matrix = AT(e->factors, element, NU * NU), *right = AT(e->slopes, element, NP * NW * NS);
+    memset(matrix, 0, sizeof(double) * NU * NU);
+    memset(right, 0, sizeof(double) * NP * NW * NS);
+    for (int i = 0; i < NX; i++) right[i * NS + i] = 1;
+    for (int j = 1; j < NP; j++)
+        for (int m = 0; m < NP; m++)
+            for (int i = 0; i < NX; i++) {
+                int row = j * NW + i;
+                right[row * NS + VALUE] -= coupling[j][m] * points[m * NW + i];
+                if (m == 0) right[row * NS + i] = -coupling[j][m];
+                else matrix[(row - GIVEN) * NU + m * NW + i - GIVEN] = coupling[j][m];
+            }
+    for (int j = FIRST_POINT; j < NP; j++) {
+        double *jacobian = AT(e->jacobians, element, (NP + 1) * NJ) + j * NJ;
+        call(path.first, e, element, j, 0, outputs[j], jacobian);
+        for (int i = 0; i < NX && drives[j]; i++)
+            right[(drives[j] * NW + i) * NS + VALUE] += e->step * outputs[j][i];
+        for (int i = NX; i < NW; i++) right[(j * NW + i) * NS + VALUE] = -outputs[j][i];
+        for (int k = 0; k < path.jacobian_size; k++) {
+            int output = path.jacobian_row[k], column = path.jacobian_column[k];
+            if (output >= NW || (output < NX && !drives[j])) continue;
+            int row = (output < NX ? drives[j] : j) * NW + output;
+            double entry = output < NX ? -e->step * jacobian[k] : jacobian[k];
+            if (column >= NW) right[row * NS + column - NZ] -= entry;
+            else if (j == 0 && column < NX) right[row * NS + column] -= entry;
+            else matrix[(row - GIVEN) * NU + j * NW + column - GIVEN] += entry;
+        }
+    }
+    double residual = 0;
+    for (int i = GIVEN; i < NP * NW; i++) residual += fabs(right[i * NS + VALUE]);
+    return residual;
+}
+
+/* Newton's method on the points. The slopes' last column ends as its last step. */
+static void solve_points(Elements *e, int element, double outputs[NP][NF]) {
+    double *points = AT(e->points, element, NP * NW), *slopes = AT(e->slopes, element, NP * NW * NS);
+    double *factors = AT(e->factors, element, NU * NU), step[NP * NW] = {0};
+    double residual_before = INFINITY, size = 0;
+    int *pivots = AT(e->pivots, element, NU);
+    for (int pass = 1, halvings = 0;;) {
+        double residual = assemble(e, element, outputs);
+        if (pass > 1 && !(residual < residual_before) && halvings++ < 8) {
+            for (int i = GIVEN; i < NP * NW; i++) points[i] -= (step[i] /= 2);
+            continue;
+        }
+        factorize(factors, pivots);
+        solve(factors, pivots, slopes + GIVEN * NS);
+        size = 0;
+        for (int i = GIVEN; i < NP * NW; i++) {
+            if (!e->passes) slopes[i * NS + VALUE] = 0;
+            step[i] = slopes[i * NS + VALUE];
+            if (!(fabs(step[i]) <= size)) size = isnan(step[i]) ? INFINITY : fabs(step[i]);
+        }
+        if (size == INFINITY) break;
+        for (int i = GIVEN; i < NP * NW; i++) points[i] += step[i];
+        if (size <= e->tolerance || pass++ >= e->passes) break;
+        residual_before = residual;
+        halvings = 0;
+    }
+    e->unsolved[element] = size <= e->tolerance ? 0 : size;
+}
+
+static inline double cost_weight(const Elements *e, int point, int output) {
+    return output == PATH_COST ? e->step * quadrature[point] : point == NP - 1;
+}
+
+static void linearize_element(Elements *e, int element) {
+    double outputs[NP][NF];
+    solve_points(e, element, outputs);
+    double *cost = AT(e->cost, element, NS), *rows = AT(e->rows, element, NP * NG * NS);
+    double *jacobians = AT(e->jacobians, element, (NP + 1) * NJ);
+    const double *slopes = AT(e->slopes, element, NP * NW * NS);
+    memset(cost, 0, sizeof(double) * NS);
+    memset(rows, 0, sizeof(double) * NP * NG * NS);
+    for (int j = FIRST_POINT; j < NP; j++) {
+        for (int i = PATH_COST; i < PATH_ROWS; i++) cost[VALUE] += cost_weight(e, j, i) * outputs[j][i];
+        for (int i = 0; i < NG_PATH; i++) rows[(j * NG + i) * NS + VALUE] = outputs[j][PATH_ROWS + i];
+        for (int k = 0; k < path.jacobian_size; k++) {
+            int output = path.jacobian_row[k];
+            if (output < PATH_COST) continue;
+            double by = jacobians[j * NJ + k] * (output < PATH_ROWS ? cost_weight(e, j, output) : 1);
+            double *row = output < PATH_ROWS ? cost : rows + (j * NG + output - PATH_ROWS) * NS;
+            add_slopes(row, by, slopes + j * NW * NS, path.jacobian_column[k]);
+        }
+    }
+    if (!e->last[element]) return;
+    double ends[NT], *jacobian = jacobians + NP * NJ, *end_rows = rows + ((NP - 1) * NG + NG_PATH) * NS;
+    call(terminal.first, e, element, NP - 1, 0, ends, jacobian);
+    /* These are taken after Newton's last step, which the slopes would add once more. */
+    for (int k = 0; k < terminal.jacobian_size; k++) {
+        int output = terminal.jacobian_row[k];
+        double *row = output ? end_rows + (output - 1) * NS : cost, value = row[VALUE];
+        add_slopes(row, jacobian[k], slopes + END * NS, terminal.jacobian_column[k]);
+        row[VALUE] = value;
+    }
+    cost[VALUE] += ends[0];
+    for (int i = 1; i < NT; i++) end_rows[(i - 1) * NS + VALUE] = ends[i];
+}
+
+EXPORT void linearize(Elements *e, int first, int stop) {
+    for (int element = first; element < stop; element++) linearize_element(e, element);
+}
+
+static void add_gradient(const PointModel *model, const double *jacobian, const double *weights,
+                         double *gradient) {
+    for (int k = 0; k < model->jacobian_size; k++)
+        if (model->jacobian_column[k] < NW)
+            gradient[model->jacobian_column[k]] += weights[model->jacobian_row[k]] * jacobian[k];
+}
+
+static void add_hessian(const PointModel *model, Elements *e, int element, int point,
+                        const double *weights) {
+    if (!model->hessian_size) return;
+    const double *slopes = AT(e->slopes, element, NP * NW * NS) + point * NW * NS;
+    double *hessian = AT(e->hessian, element, NQ * NS), entries[NH], row[NS];
+    call(model->second, e, element, point, weights, entries, 0);
+    /* The entries come column by column, and the matrix is symmetric. */
+    for (int k = 0; k < model->hessian_size;) {
+        int column = model->hessian_column[k];
+        memset(row, 0, sizeof row);
+        for (; k < model->hessian_size && model->hessian_column[k] == column; k++)
+            add_slopes(row, entries[k], slopes, model->hessian_row[k]);
+        if (column >= NW) add_scaled(hessian + (column - NZ) * NS, 1, row, NS);
+        else
+            for (int i = 0; i < NQ; i++)
+                if (slopes[column * NS + i] != 0) add_scaled(hessian + i * NS, slopes[column * NS + i], row, NS);
+    }
+}
+
+/* The Hessian along q of: weight * cost + costate . end state + duals . rows and states. */
+static void curve_element(Elements *e, int element) {
+    const double *jacobians = AT(e->jacobians, element, (NP + 1) * NJ);
+    const double *duals = AT(e->duals, element, NP * NR);
+    double weights[NP][NF] = {{0}}, end_weights[NT], adjoint[NP * NW] = {0};
+    for (int j = FIRST_POINT; j < NP; j++) {
+        for (int i = PATH_COST; i < PATH_ROWS; i++) weights[j][i] = e->weight[element] * cost_weight(e, j, i);
+        for (int i = 0; i < NG_PATH; i++) weights[j][PATH_ROWS + i] = duals[j * NR + i];
+        add_gradient(&path, jacobians + j * NJ, weights[j], adjoint + j * NW);
+        add_scaled(adjoint + j * NW, 1, duals + j * NR + NG, NX);
+    }
+    add_scaled(adjoint + END, 1, AT(e->costate, element, NX), NX);
+    if (e->last[element]) {
+        end_weights[0] = e->weight[element];
+        for (int i = 1; i < NT; i++) end_weights[i] = duals[(NP - 1) * NR + NG_PATH + i - 1];
+        add_gradient(&terminal, jacobians + NP * NJ, end_weights, adjoint + END);
+    }
+    solve_transposed(AT(e->factors, element, NU * NU), AT(e->pivots, element, NU), adjoint + GIVEN);
+
+    memset(AT(e->hessian, element, NQ * NS), 0, sizeof(double) * NQ * NS);
+    for (int j = FIRST_POINT; j < NP; j++) {
+        for (int i = 0; i < NX && drives[j]; i++) weights[j][i] = e->step * adjoint[drives[j] * NW + i];
+        for (int i = NX; i < NW; i++) weights[j][i] = -adjoint[j * NW + i];
+        int matters = 0;
+        for (int i = 0; i < NF; i++) matters |= weights[j][i] != 0;
+        if (matters) add_hessian(&path, e, element, j, weights[j]);
+    }
+    if (e->last[element]) add_hessian(&terminal, e, element, NP - 1, end_weights);
+}
+
+EXPORT void curve(Elements *e, int first, int stop) {
+    for (int element = first; element < stop; element++) curve_element(e, element);
+}

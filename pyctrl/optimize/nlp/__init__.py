@@ -1,0 +1,1 @@
+"""The transcriptions as nonlinear programs, for IPOPT and the other solvers that CasADi has."""

@@ -1,0 +1,145 @@
+"""The numbers that change from one solve to the next."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pyctrl.core.errors import InputError, located
+from pyctrl.model import with_values
+from pyctrl.model.formulas import Formula
+from pyctrl.model.settings import matching
+from pyctrl.model.signals import NUDGE, Constant, Signal
+from pyctrl.optimize.grid import Grid
+from pyctrl.optimize.layout import Layout
+from pyctrl.optimize.problem import Scenarios
+from pyctrl.optimize.stage import Stage
+
+
+class Situation:
+    """Scaled, and updated in place, so that compiled code can keep pointers to the arrays."""
+
+    def __init__(self, stage: Stage, layout: Layout, grid: Grid, tree: Scenarios) -> None:
+        self._stage, self._layout = stage, layout
+        formulation = stage.formulation
+        self._signals = formulation.signals
+        self._assumed: list[list[tuple[list[int], Formula]]] = []
+        parameters = []
+        for number, scenario in enumerate(tree.scenarios, 1):
+            with located(f"scenarios.{number}"):
+                parameters.append(self._read_scenario(scenario))
+        self.parameters = np.array(parameters)
+        self.coefficients = np.array([stage.coefficients(p).elements() for p in parameters])
+        self.weights = layout.chain_weights(np.array(tree.weights or [1.0] * len(parameters)))
+        offsets = np.arange(layout.intervals)[:, None] + np.clip(grid.samples, NUDGE, 1 - NUDGE)
+        self._offsets = layout.step * offsets
+        self.data = np.zeros((len(parameters), *offsets.shape, 1 + len(self._signals)))
+        self.time = 0.0
+        self.x = np.zeros(stage.nx)
+        self.previous = np.zeros(stage.nu)
+        self.lower, self.upper = np.full(layout.size, -np.inf), np.full(layout.size, np.inf)
+        self.max_move = formulation.max_move / stage.v_scale[: stage.nu]
+        self.move_weight = (
+            formulation.move_weight * stage.v_scale[: stage.nu] ** 2 / stage.cost_scale
+        )
+        self._by_block = layout.shared[:, layout.by_block]
+        self._first = self._by_block[0, 0]
+        self._first_bounds = (np.zeros(0), np.zeros(0))
+        self._fresh = True
+
+    def update(
+        self, time: float, x: np.ndarray, previous: np.ndarray, now: Mapping[str, float]
+    ) -> None:
+        """`now` holds the present values of the signals that are not known ahead."""
+        stage = self._stage
+        self.time = time
+        np.divide(x, stage.x_scale, out=self.x)
+        np.divide(previous, stage.v_scale[: stage.nu], out=self.previous)
+        times = time + self._offsets
+        self.data[..., 0] = times
+        known: dict[str, Any] = {"time": times}
+        for k, (name, signal) in enumerate(self._signals.items(), 1):
+            if name in now:
+                known[name] = now[name]
+            elif isinstance(signal, Constant):
+                known[name] = signal.value
+            else:
+                known[name] = self._sampled(signal, times)
+            self.data[..., k] = known[name]
+        for data, assumed in zip(self.data, self._assumed, strict=True):
+            for places, formula in assumed:
+                values = formula(self._columns(known, formula.names))
+                data.reshape(times.size, -1)[:, places] = values.T
+        if self._fresh or stage.formulation.bounds_use_names:
+            self._bound_controls(known)
+        lowest, highest = self._first_bounds
+        # Where the two conflict, a bound wins over a move limit.
+        self.lower[self._first] = np.minimum(
+            np.maximum(lowest, self.previous - self.max_move), highest
+        )
+        self.upper[self._first] = np.maximum(
+            np.minimum(highest, self.previous + self.max_move), lowest
+        )
+        self._fresh = False
+
+    def admissible(self, controls: np.ndarray) -> np.ndarray:
+        """The nearest scaled input for the first interval that keeps all bounds and move limits."""
+        return np.minimum(np.maximum(controls, self.lower[self._first]), self.upper[self._first])
+
+    def _read_scenario(self, scenario: Mapping[str, Any]) -> np.ndarray:
+        f = self._stage.formulation
+        signals = list(self._signals)
+        parameters: dict[str, float] = {}
+        self._assumed.append([])
+        for key, given in scenario.items():
+            names = matching(key, {**self._signals, **f.model.variables})
+            unit = f.model[names[0]].unit if names[0] in f.model.variables else ""
+            with located(key):
+                if names[0] in signals:
+                    allowed = {"time", *signals, *f.parameter_values}
+                    formula = f.vocabulary.in_terms_of(given, allowed, len(names), unit)
+                    self._assumed[-1].append(([1 + signals.index(n) for n in names], formula))
+                elif f.model[names[0]].varies:
+                    raise InputError("A scenario sets parameters and signals. Choose one of those.")
+                else:
+                    parameters |= zip(names, f.constant(given, len(names), unit), strict=True)
+        return with_values(f.model, parameters).p if parameters else f.model.p
+
+    def _columns(self, known: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+        parameters = self._stage.formulation.parameter_values
+        return {
+            name: np.ravel(known[name]) if name in known else parameters[name] for name in names
+        }
+
+    def _sampled(self, signal: Signal, times: np.ndarray) -> np.ndarray:
+        """In an interval that holds a switch, the inner samples are the interval's mean."""
+        values = signal.at(times)
+        step, count = self._layout.step, self._layout.intervals
+        switches = (
+            np.array(signal.switch_times(self.time, self.time + step * count)) - self.time
+        ) / step
+        inside = switches[np.abs(switches - np.round(switches)) > 1e-6]
+        if len(inside):
+            edges = np.union1d(np.arange(count + 1), inside)
+            middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+            areas = widths * signal.at(self.time + step * middles)
+            broken = np.unique(inside.astype(int))
+            values[broken, 1:-1] = np.bincount(middles.astype(int), areas)[broken, None]
+        return values
+
+    def _bound_controls(self, known: dict[str, Any]) -> None:
+        stage, layout = self._stage, self._layout
+        f = stage.formulation
+        bounds = []
+        for formula, tightest, whole in (
+            (f.lower, np.maximum, self.lower),
+            (f.upper, np.minimum, self.upper),
+        ):
+            values = np.broadcast_to(
+                formula(self._columns(known, formula.names)), (stage.nu, self._offsets.size)
+            )
+            firsts = layout.block_starts * self._offsets.shape[1]
+            by_block = tightest.reduceat(values, firsts, axis=1).T / stage.v_scale[: stage.nu]
+            whole[self._by_block] = by_block
+            bounds.append(by_block[0])
+        self._first_bounds = (bounds[0], bounds[1])

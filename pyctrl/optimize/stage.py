@@ -1,0 +1,297 @@
+"""The scaled equations, costs and limits at one point in time: what every solver works on."""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from pyctrl.model.formulas import Formula
+from pyctrl.model.language.values import column, entries
+from pyctrl.optimize.formulation import Constraint, Formulation
+
+
+@dataclass(frozen=True)
+class Row:
+    """One scalar limit: `value <= 0`, or `value = 0`."""
+
+    name: str
+    value: ca.SX
+    equality: bool = False
+    terminal: bool = False
+    penalty: float = 0.0  # both penalties are zero for a hard limit
+    squared_penalty: float = 0.0
+    on_state: bool = True
+    on_control: bool = False
+    on_time: bool = False
+
+    @property
+    def soft(self) -> bool:
+        return bool(self.penalty or self.squared_penalty)
+
+
+class Stage:
+    """Expressions in the scaled symbols `x`, `z` and `v`, the data `d` and the coefficients `c`.
+
+    `v` holds the controls, then the unknowns. `d` holds the time, then the signals. `c` holds a
+    bias for each state's derivative, then all that follows from the parameters alone, so that it
+    is computed once and not at every point.
+
+    SI types put a lower bound of zero on many variables, which almost never binds. Such a floor is
+    only `watched` until its name is in `enforced`.
+    """
+
+    def __init__(
+        self,
+        formulation: Formulation,
+        *,
+        scaled: bool = True,
+        watch_states: bool = False,
+        enforced: Collection[str] = (),
+    ) -> None:
+        self.formulation = formulation
+        model = formulation.model
+        e = model.equations
+        x0, z0 = model.initial_point()
+        self._rests = any(name.startswith("steady(") for name in formulation.names)
+        resting = (*e.states, *e.algebraics, *formulation.controls) if self._rests else ()
+        self.columns = (
+            *formulation.controls,
+            *formulation.unknowns,
+            *(f"steady({n})" for n in resting),
+        )
+        self.nx, self.nz, self.nu = len(e.states), len(e.algebraics), len(formulation.controls)
+        self.nv = len(self.columns)
+
+        def sizes(nominals: np.ndarray) -> np.ndarray:
+            return _power_of_two(nominals) if scaled else np.ones(len(nominals))
+
+        self.x_scale, self.z_scale = (
+            sizes(model.nominals(e.states)),
+            sizes(model.nominals(e.algebraics)),
+        )
+        u_scale = sizes(self._control_nominals())
+        rest_scale = [self.x_scale, self.z_scale, u_scale] if self._rests else []
+        self.v_scale = np.concatenate([u_scale, sizes(formulation.unknown_nominals), *rest_scale])
+        self.point_scale = np.concatenate([self.x_scale, self.z_scale])
+        u0 = np.array([model[name].start for name in formulation.controls])
+        rest = [x0, z0, u0] if self._rests else []
+        self.v0 = np.concatenate([u0, np.zeros(len(formulation.unknowns)), *rest]) / self.v_scale
+        self.z0 = z0 / self.z_scale
+
+        self.x, self.z, self.v = (
+            ca.SX.sym(n, k) for n, k in zip("xzv", (self.nx, self.nz, self.nv), strict=True)
+        )
+        self.d = ca.SX.sym("d", 1 + len(formulation.signals))
+        self._meanings = dict(zip(["time", *formulation.signals], entries(self.d), strict=True))
+        self._meanings |= zip(self.columns, entries(self.v * self.v_scale), strict=True)
+        ode, alg, self._values = self._model_at(
+            self.x * self.x_scale, self.z * self.z_scale, self._meanings
+        )
+        self._start = [
+            np.concatenate([x0 / self.x_scale, self.z0, self.v0]),
+            [0.0, *(signal.at(np.zeros(1))[0] for signal in formulation.signals.values())],
+            model.p,
+        ]
+        self._scaled = scaled
+        resting_rows = list(self._resting_rows())
+
+        costs = column(
+            map(self.express, (formulation.cost, formulation.node_cost, formulation.terminal))
+        )
+        problem = formulation.problem
+        self.cost_scale = self._cost_scale(
+            problem.step * costs[0] + costs[1] + costs[2] / problem.intervals
+        )
+        self.x_lower, self.x_upper = np.full(self.nx, -np.inf), np.full(self.nx, np.inf)
+        self.watched: list[Row] = []
+        self.rows: list[Row] = []
+        self._sort_limits(alg, watch_states, enforced)
+        self.rows = sorted(self.rows + resting_rows, key=lambda row: row.terminal)
+
+        bias = ca.SX.sym("bias", self.nx)
+        self._hoist(
+            ode / self.x_scale + bias, alg / self._sizes(alg), costs / self.cost_scale, bias
+        )
+
+    def express(self, formula: Formula) -> ca.SX:
+        """A formula in `x`, `z`, `v`, `d` and the model's parameters, in the model's units."""
+        index = self.formulation.model.equations.index
+        return formula.substituted(
+            lambda name: (
+                self._meanings[name] if name in self._meanings else self._values[index[name]]
+            )
+        )
+
+    def function(self, name: str, *outputs: ca.SX) -> ca.Function:
+        """Expressions as a function of `[x, z, v]` and `[d, c]`."""
+        arguments = [ca.vertcat(self.x, self.z, self.v), ca.vertcat(self.d, self.c)]
+        return ca.Function(name, arguments, list(outputs), {"cse": True})
+
+    def _model_at(
+        self, x: ca.SX, z: ca.SX, meanings: dict[str, ca.SX]
+    ) -> tuple[ca.SX, ca.SX, list[ca.SX]]:
+        e = self.formulation.model.equations
+        u = column(meanings[name] for name in e.inputs)
+        function = e.function("model", e.ode, e.alg, e.values)
+        ode, alg, values = function.call([meanings["time"], x, z, u, e.p], True, False)
+        return ode, alg, entries(values)
+
+    def _control_nominals(self) -> np.ndarray:
+        """An input with neither `nominal` nor `start` is as large as its bounds."""
+        f = self.formulation
+        nominals = f.model.nominals(f.controls)
+        bounds = [
+            [float(b) if b.is_constant() else 0.0 for b in entries(side.value)]
+            for side in (f.lower, f.upper)
+        ]
+        spans = np.nan_to_num(np.abs(bounds), posinf=0.0).max(axis=0)
+        unstated = [f.model[name].nominal == 1 and not f.model[name].start for name in f.controls]
+        return np.where(np.array(unstated) & (spans > 0), spans, nominals)
+
+    def _resting_rows(self) -> Iterator[Row]:
+        """What makes `steady(...)` the steady state for the last input of the horizon."""
+        if not self._rests:
+            return
+        f, e = self.formulation, self.formulation.model.equations
+        x, z, u = (
+            column(self._meanings[f"steady({name})"] for name in names)
+            for names in (e.states, e.algebraics, f.controls)
+        )
+        ode, alg, values = self._model_at(
+            x, z, self._meanings | dict(zip(f.controls, entries(u), strict=True))
+        )
+        at_rest = {f"steady({d.name})": v for d, v in zip(e.declarations, values, strict=True)}
+        self._meanings = (
+            at_rest | {f"steady({n})": v for n, v in self._meanings.items()} | self._meanings
+        )
+        residuals = ca.vertcat(ode, alg, u - column(self._meanings[name] for name in f.controls))
+        for value in entries(residuals / self._sizes(residuals)):
+            yield Row("the steady state", value, equality=True, terminal=True)
+
+    def _sizes(self, values: ca.SX) -> np.ndarray:
+        """How much each value changes when the variables change by their nominal sizes."""
+        if not self._scaled or not values.numel():
+            return np.ones(values.numel())
+        slopes = self._at_start(ca.jacobian(values, ca.vertcat(self.x, self.z, self.v)))
+        return _power_of_two(ca.sum2(ca.fabs(slopes)).full().ravel())
+
+    def _cost_scale(self, cost: ca.SX) -> float:
+        if not self._scaled:
+            return 1.0
+        hessian, gradient = ca.hessian(cost, ca.vertcat(self.x, self.z, self.v))
+        slope, curvature = self._at_start(gradient), self._at_start(ca.diag(hessian))
+        size = float(ca.norm_inf(ca.vertcat(slope, curvature / 2)))
+        moves = self.formulation.move_weight * self.v_scale[: self.nu] ** 2
+        return float(_power_of_two(np.array([size if size > 0 else moves.max()]))[0])
+
+    def _at_start(self, expression: ca.SX) -> ca.DM:
+        p = self.formulation.model.equations.p
+        arguments = [ca.vertcat(self.x, self.z, self.v), self.d, p]
+        return ca.Function("at_start", arguments, [expression])(*self._start)
+
+    def _sort_limits(self, alg: ca.SX, watch_states: bool, enforced: Collection[str]) -> None:
+        f = self.formulation
+        state_of = {name: k for k, name in enumerate(f.model.states)}
+        index = f.model.equations.index
+        aliases = {self._values[index[name]].element_hash(): k for name, k in state_of.items()}
+        general: list[tuple[Constraint, ca.SX]] = []
+        seen: set[tuple[int, str, float]] = set()
+        for constraint in f.constraints:
+            limit = constraint.limit
+            if constraint.declared and limit.quantity.text in f.model.inputs:
+                continue  # the bounds of the controls hold these
+            quantities, bounds = (
+                entries(self.express(side)) for side in (limit.quantity, limit.bound)
+            )
+            count = max(len(quantities), len(bounds))
+            for k in range(count):
+                quantity, bound = quantities[k % len(quantities)], bounds[k % len(bounds)]
+                state = aliases.get(self._identity(limit.quantity, k, quantity))
+                level = float(bound) if bound.is_constant() else math.nan
+                floor = constraint.declared and level == 0 and limit.relation == ">="
+                value = bound - quantity if limit.relation == ">=" else quantity - bound
+                plain = not (constraint.soft or constraint.terminal or limit.relation == "==")
+                if constraint.declared:
+                    if (
+                        key := (self._identity(limit.quantity, k, quantity), limit.relation, level)
+                    ) in seen:
+                        continue
+                    seen.add(key)
+                if floor and limit.name not in enforced and (state is None or watch_states):
+                    size = f.model.nominals([limit.quantity.text])[0]
+                    self.watched.append(Row(limit.name, value / size))
+                elif state is not None and plain and not math.isnan(level):
+                    self._bound_state(state, limit.relation, level / self.x_scale[state])
+                else:
+                    general.append((constraint, value))
+        self.rows = list(self._rows(general, alg))
+
+    def _identity(self, formula: Formula, k: int, expressed: ca.SX) -> int:
+        """The same number for a variable and for all of its aliases."""
+        entry = formula.value[k % formula.size]
+        row = (
+            self.formulation.model.equations.index.get(entry.name())
+            if entry.is_symbolic()
+            else None
+        )
+        return int((expressed if row is None else self._values[row]).element_hash())
+
+    def _bound_state(self, state: int, relation: str, level: float) -> None:
+        if relation == ">=":
+            self.x_lower[state] = max(self.x_lower[state], level)
+        else:
+            self.x_upper[state] = min(self.x_upper[state], level)
+
+    def _rows(self, limits: list[tuple[Constraint, ca.SX]], alg: ca.SX) -> Iterator[Row]:
+        controls = self.v[: self.nu]
+        sizes = self._sizes(column(value for _, value in limits))
+        for (constraint, value), size in zip(limits, sizes, strict=True):
+
+            def on(symbols: ca.SX, value: ca.SX = value) -> bool:
+                return bool(symbols.numel() and ca.depends_on(value, symbols))
+
+            on_state = on(ca.vertcat(self.x, self.z))
+            if not on_state and not on(self.v):
+                continue  # no method can change it, though a run is still checked against it
+            soft, equality = constraint.soft, constraint.limit.relation == "=="
+            for side in (1, -1) if soft and equality else (1,):
+                yield Row(
+                    constraint.limit.name,
+                    side * value / size,
+                    equality=equality and not soft,
+                    terminal=constraint.terminal or not (on_state or on(controls)),
+                    penalty=soft.penalty * size / self.cost_scale if soft else 0.0,
+                    squared_penalty=soft.squared_penalty * size**2 / self.cost_scale
+                    if soft
+                    else 0.0,
+                    on_state=on_state,
+                    on_control=on(controls) or (on(self.z) and on(controls, alg)),
+                    on_time=on(self.d),
+                )
+
+    def _hoist(self, ode: ca.SX, alg: ca.SX, costs: ca.SX, bias: ca.SX) -> None:
+        parts = [
+            ode,
+            alg,
+            costs,
+            *(column(r.value for r in rows) for rows in (self.rows, self.watched)),
+        ]
+        p = self.formulation.model.equations.p
+        together, symbols, definitions = ca.extract_parametric(
+            ca.cse(ca.vertcat(*parts)), p, {"extract_trivial": True}
+        )
+        offsets = np.cumsum([0, *(part.numel() for part in parts)]).tolist()
+        self.ode, self.alg, costs, self.g, self.watch = ca.vertsplit(together, offsets)
+        self.cost, self.node_cost, self.terminal = entries(costs)
+        self.c = ca.vertcat(bias, *symbols)
+        self.coefficients = ca.Function(
+            "coefficients", [p], [column([*[0.0] * self.nx, *definitions])]
+        )
+
+
+def _power_of_two(sizes: np.ndarray) -> np.ndarray:
+    """Scaling by these loses no digit, and rarely changes the code when a parameter changes."""
+    usable = np.where(np.isfinite(sizes) & (sizes > 1e-200), sizes, 1.0)
+    return 2.0 ** np.round(np.log2(usable))

@@ -1,0 +1,49 @@
+"""What solvers iterate on, and what they report."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pyctrl.optimize.layout import Layout
+
+
+@dataclass
+class Trajectory:
+    """Scaled values: `[x, z]` by chain, interval and point, and the decision variables."""
+
+    points: np.ndarray
+    v: np.ndarray
+
+    def copy(self) -> "Trajectory":
+        return Trajectory(self.points.copy(), self.v.copy())
+
+    def assign(self, other: "Trajectory") -> None:
+        self.points[...], self.v[...] = other.points, other.v
+
+    def shift(self, layout: Layout) -> None:
+        """Move on by one interval. The new last interval rests where the old one ended."""
+        self.points[:, :-1] = self.points[:, 1:]
+        self.points[:, -1] = self.points[:, -1, -1:]
+        self.v[...] = self.v[layout.successor]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    solved: bool
+    message: str
+    iterations: int
+    chain_costs: np.ndarray  # scaled, without move and slack penalties
+    relaxed: bool = False  # no plan keeps the hard limits, and this one breaks them least
+
+
+class Solver(Protocol):
+    """Improves a trajectory in place, for the present state of a situation."""
+
+    variables: int
+    constraints: int
+
+    def solve(self) -> Outcome: ...
+
+    def shift(self) -> None:
+        """Move what it remembers of the last solve on by one interval."""
