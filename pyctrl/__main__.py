@@ -1,0 +1,3 @@
+from pyctrl.cli import main
+
+main()

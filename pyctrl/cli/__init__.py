@@ -1,0 +1,29 @@
+"""The `pyctrl` command. Each command imports what it needs only when it runs."""
+
+import logging
+import sys
+
+import typer
+
+from pyctrl.cli import build, compare, simulate
+from pyctrl.core.errors import InputError, PyctrlError
+
+app = typer.Typer(
+    help="Compare control methods on a Modelica plant.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (compare.compare, simulate.simulate, build.build):
+    app.command()(command)
+
+
+def main() -> None:
+    """Exit with 0 when done, 1 when something could not finish, and 2 when the input is wrong."""
+    logging.basicConfig(format="Warning: %(message)s", level=logging.WARNING)
+    try:
+        app(prog_name="pyctrl")
+    except PyctrlError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,39 @@
+"""`pyctrl build`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pyctrl.cli.arguments import Assignments, Backend, ClassName, settings
+from pyctrl.core.errors import InputError
+from pyctrl.core.progress import announce, shown_on_terminal
+
+
+def build(
+    source: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SOURCE]",
+            help="A .mo file, a package folder or a bundled class. By default, all bundled plants.",
+        ),
+    ] = None,
+    model: ClassName = None,
+    assignments: Assignments = None,
+    backend: Backend = "auto",
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR")] = Path("fmus"),
+) -> None:
+    """Compile Modelica to an FMU."""
+    from pyctrl.fmu import export_fmu
+    from pyctrl.model import load
+    from pyctrl.model.source import bundled_plants
+
+    if source and source.lower().endswith(".fmu"):
+        raise InputError(f"{source} is an FMU already. Name a .mo file or a package folder.")
+    named = source or model
+    for each in [named] if named else bundled_plants():
+        with shown_on_terminal():
+            announce(f"Building {each}")
+            loaded = load(each, model if source else None, set=settings(assignments))
+            fmu = export_fmu(loaded, output, backend)
+        print(fmu)

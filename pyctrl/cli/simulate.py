@@ -1,0 +1,53 @@
+"""`pyctrl simulate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pyctrl.cli.arguments import Assignments, Backend, ClassName, Source, settings
+from pyctrl.core.errors import RunError
+from pyctrl.core.files import require_writable
+from pyctrl.core.progress import shown_on_terminal
+
+
+def simulate(
+    source: Source,
+    stop: Annotated[str, typer.Option(metavar="T", help="When to stop, as in 600 or '6 h'.")],
+    step: Annotated[str, typer.Option(metavar="DT", help="The time between rows.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.csv")],
+    model: ClassName = None,
+    assignments: Assignments = None,
+    inputs: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of time and inputs.")
+    ] = None,
+    interpolate: Annotated[
+        bool, typer.Option("--interpolate", help="Join the table's rows by straight lines.")
+    ] = False,
+    steady: Annotated[
+        bool, typer.Option("--steady", help="Start at the steady state for the initial inputs.")
+    ] = False,
+    backend: Backend = "auto",
+) -> None:
+    """Run the plant's FMU, and write every variable to a CSV file."""
+    from pyctrl import study
+    from pyctrl.report.files import write_csv
+
+    require_writable(output.parent)
+    with shown_on_terminal():
+        trace = study.simulate(
+            source,
+            model,
+            stop=stop,
+            step=step,
+            set=settings(assignments),
+            inputs=inputs,
+            interpolate=interpolate,
+            steady=steady,
+            backend=backend,
+        )
+    if len(trace.time):
+        write_csv(trace, output)
+        print(f"{len(trace.time)} rows: {output}")
+    if trace.status == "failed":
+        raise RunError(trace.message)

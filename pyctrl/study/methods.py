@@ -1,0 +1,111 @@
+"""The `[methods]` tables: their kinds, what they override, and `vary`."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pyctrl import control, optimize
+from pyctrl.control.controller import Feedback
+from pyctrl.core.errors import InputError, listing, suggestion
+from pyctrl.core.options import checked
+from pyctrl.optimize.problem import Problem
+from pyctrl.optimize.transcriptions import Transcription
+
+MOST_VARIANTS = 1000
+
+KINDS: dict[str, type[Transcription | Feedback]] = {
+    kind.model_fields["kind"].default: kind
+    for kind in (
+        *(optimize.SingleShooting, optimize.MultipleShooting, optimize.Collocation),
+        *control.FEEDBACK_KINDS,
+    )
+}
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    settings: Transcription | Feedback
+    problem: Problem  # the study's, with this method's overrides
+    family: str  # the name of its table
+    varied: dict[str, Any]  # the values that `vary` gave it
+
+    @property
+    def kind(self) -> str:
+        return str(type(self.settings).model_fields["kind"].default)
+
+
+def read_methods(tables: Mapping[str, dict[str, Any]], problem: Problem) -> list[Method]:
+    methods: dict[str, Method] = {}
+    for family, table in tables.items():
+        for name, varied, settings in _variants(family, table):
+            if name.casefold() in methods:
+                raise InputError(f"methods.{family}: Two methods are named '{name}'. Rename one.")
+            methods[name.casefold()] = Method(
+                name, *_split(settings, problem, f"methods.{family}"), family, varied
+            )
+    return list(methods.values())
+
+
+def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables merge, and the rest replaces."""
+    both = {key for key in over if isinstance(over[key], dict) and isinstance(base.get(key), dict)}
+    return {**base, **over, **{key: merged(base[key], over[key]) for key in both}}
+
+
+def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested tables with dotted keys, since TOML reads `a.b = 1` as `a = {b = 1}`."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        inner = dotted(value) if isinstance(value, dict) else None
+        flat |= {key: value} if inner is None else {f"{key}.{k}": v for k, v in inner.items()}
+    return flat
+
+
+def _variants(
+    family: str, table: dict[str, Any]
+) -> Iterator[tuple[str, dict[str, Any], dict[str, Any]]]:
+    own = {key: value for key, value in table.items() if key != "vary"}
+    vary = table.get("vary", {})
+    choices = dotted(vary) if isinstance(vary, dict) else {"": []}
+    if not all(isinstance(values, list) and values for values in choices.values()):
+        raise InputError(
+            f"methods.{family}.vary: Give each key a list, as in vary = {{ intervals = [20, 40] }}."
+        )
+    if math.prod(map(len, choices.values())) > MOST_VARIANTS:
+        raise InputError(f"methods.{family}.vary: That is over {MOST_VARIANTS} runs. Vary less.")
+    for values in itertools.product(*choices.values()):
+        name, settings = family, own
+        varied = dict(zip(choices, values, strict=True))
+        for key, value in varied.items():
+            name += f"-{key.rpartition('.')[2]}-{_label(value, choices[key])}"
+            for part in reversed(key.split(".")):
+                value = {part: value}
+            settings = merged(settings, value)
+        yield name, varied, settings
+
+
+def _label(value: Any, among: list[Any]) -> str:
+    if isinstance(value, list | dict):
+        return str(among.index(value) + 1)
+    return str(value).lower() if isinstance(value, bool) else "".join(str(value).split())
+
+
+def _split(table: dict[str, Any], problem: Problem, where: str) -> tuple[Any, Problem]:
+    name = table.get("kind")
+    if name is None:
+        raise InputError(f"{where}: The key 'kind' is missing. Choose from: {listing(KINDS)}.")
+    if str(name) not in KINDS:
+        raise InputError(f"{where}.kind: There is no kind '{name}'. {suggestion(str(name), KINDS)}")
+    kind = KINDS[name]
+    known = [*kind.model_fields, *Problem.model_fields, "vary"]
+    if unknown := [key for key in table if key not in known]:
+        raise InputError(
+            f"{where}: {name} has no key '{unknown[0]}'. {suggestion(unknown[0], known)}"
+        )
+    own = {key: value for key, value in table.items() if key in kind.model_fields}
+    overrides = {key: value for key, value in table.items() if key not in own}
+    changed = merged(problem.model_dump(exclude_unset=True), overrides)
+    return checked(kind, own, where), checked(Problem, changed, where)

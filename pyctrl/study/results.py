@@ -1,0 +1,136 @@
+"""What came of running the methods on the plant."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from pyctrl.control.controller import StepStatus
+from pyctrl.core.errors import InputError, suggestion
+from pyctrl.model.formulas import Formula
+from pyctrl.optimize.plan import Prediction
+
+if TYPE_CHECKING:
+    from pyctrl.study.study import Study
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class StepRecord:
+    time: float
+    seconds: float
+    status: StepStatus
+    message: str
+    iterations: int
+
+
+@dataclass(eq=False, repr=False)
+class Trace(Mapping[str, np.ndarray]):
+    """Variables over time, by their Modelica names. An array's name gives all of its columns."""
+
+    time: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    constants: dict[str, float] = field(default_factory=dict)
+    status: Literal["ok", "failed"] = "ok"
+    message: str = ""
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name == "time":
+            return self.time
+        if name in self.columns:
+            return self.columns[name]
+        if name in self.constants:
+            return np.full(len(self.time), self.constants[name])
+        if elements := [v for key, v in self.columns.items() if key.rpartition("[")[0] == name]:
+            return np.stack(elements, axis=1)
+        raise UnknownName(f"There is no variable '{name}'. {suggestion(name, self.columns)}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(["time", *self.columns])
+
+    def __len__(self) -> int:
+        return 1 + len(self.columns)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.status}, {len(self.time)} rows>"
+
+    def evaluate(self, formula: Formula) -> np.ndarray:
+        """By element and row."""
+        return np.broadcast_to(formula(self), (formula.size, len(self.time)))
+
+    def fail(self, message: str) -> None:
+        self.status, self.message = "failed", " ".join(filter(None, [self.message, message]))
+
+
+class UnknownName(InputError, KeyError):
+    __str__ = Exception.__str__
+
+
+@dataclass(eq=False, repr=False)
+class Run(Trace):
+    """One method on the plant. A figure that could not be computed is None."""
+
+    name: str = ""
+    kind: str = ""
+    closed_loop: bool = False
+    cost: float | None = None
+    predicted_cost: float | None = None
+    violations: dict[str, float] = field(default_factory=dict)
+    violated_during: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    indicators: dict[str, float | None] = field(default_factory=dict)
+    solve_seconds: float | None = None
+    setup_seconds: float | None = None
+    iterations: float | None = None  # in closed loop, the mean of a step
+    variables: int | None = None
+    constraints: int | None = None
+    steps: list[StepRecord] = field(default_factory=list)
+    predictions: dict[float, Prediction] = field(default_factory=dict)  # by when they were made
+
+    @property
+    def max_violation(self) -> float | None:
+        return max(self.violations.values(), default=0.0) if len(self.time) else None
+
+    @property
+    def failed_steps(self) -> int:
+        return sum(step.status in ("failed", "relaxed") for step in self.steps)
+
+    def summary(self) -> dict[str, Any]:
+        """This method's entry in `summary.json`."""
+        keys = (
+            *("kind", "status", "message", "cost", "predicted_cost", "violations", "max_violation"),
+            *("violated_during", "indicators", "solve_seconds", "setup_seconds", "iterations"),
+            *("variables", "constraints", "failed_steps"),
+        )
+        marked = [vars(step) for step in self.steps if step.status != "ok"]
+        return {key: getattr(self, key) for key in keys} | {"marked_steps": marked}
+
+
+class Results(Mapping[str, Run]):
+    """The runs of a study, by method name."""
+
+    def __init__(self, study: "Study") -> None:
+        self.study = study
+        self.runs: dict[str, Run] = {}
+        self.plant_tool = ""
+
+    def __getitem__(self, name: str) -> Run:
+        if name not in self.runs:
+            raise UnknownName(f"There is no method '{name}'. {suggestion(name, self.runs)}")
+        return self.runs[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.runs)
+
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    def __repr__(self) -> str:
+        return f"<Results of '{self.study.title}': {', '.join(self.runs)}>"
+
+    @property
+    def ok(self) -> bool:
+        """Whether every method ran to its end."""
+        statuses = [run.status for run in self.runs.values()]
+        return statuses == ["ok"] * len(self.study.methods)

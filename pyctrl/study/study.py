@@ -1,0 +1,222 @@
+"""A study file, read and checked against its model before anything runs."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pyctrl.analysis import steady_state
+from pyctrl.control.controller import Feedback
+from pyctrl.control.fixed import Fixed
+from pyctrl.core.errors import InputError, listing, located, suggestion
+from pyctrl.core.files import bundled, read_text
+from pyctrl.core.options import checked
+from pyctrl.core.progress import announce
+from pyctrl.model import Model, load, with_values
+from pyctrl.model.formulas import Formula, Vocabulary
+from pyctrl.model.settings import HasUnit, without_subscripts
+from pyctrl.model.signals import Constant, Signal
+from pyctrl.optimize.formulation import Formulation
+from pyctrl.study.methods import Method, dotted, read_methods
+from pyctrl.study.recorder import row_times, values_at
+from pyctrl.study.schema import ModelTable, StudyFile
+from pyctrl.study.scoring import Scorer
+from pyctrl.study.sensors import Sensors
+from pyctrl.study.signals import read_signal
+from pyctrl.study.truth import TruePlant
+
+
+def bundled_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(bundled("studies").glob("*.toml"))}
+
+
+def load_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> "Study":
+    """From a TOML file, the name of a bundled study, or the file's tables as a dictionary."""
+    if isinstance(study, Mapping):
+        return Study(checked(StudyFile, dict(study)), Path.cwd())
+    path, known = Path(study), bundled_studies()
+    if not path.is_file():
+        if str(study) not in known:
+            others = [*known, *map(str, path.parent.glob("*.toml"))]
+            raise InputError(f"There is no study '{study}'. {suggestion(str(study), others)}")
+        path = known[str(study)]
+    text = read_text(path)
+    with located(str(path)):
+        try:
+            tables = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f'{error}. Correct the TOML there; text needs plain quotes, as in "6 h".'
+            ) from None
+        return Study(checked(StudyFile, tables), path.absolute().parent, text, str(study))
+
+
+class Study:
+    """`folder` is where the file's paths start. `text` and `origin` are for the report."""
+
+    def __init__(self, file: StudyFile, folder: Path, text: str = "", origin: str = "") -> None:
+        self.file, self.folder, self.text, self.origin = file, folder, text, origin
+        self.methods = read_methods(file.methods, file.problem)
+        with located("model"):
+            self.model = self._load(file.model, dotted(file.model.set))
+        self.title = file.title or self.model.name
+        with located("plant"):
+            self.plant = self._true_plant()
+        self._read_signals()
+        self._settle()
+
+        with located("problem"):
+            self.formulation = Formulation(self.model, file.problem, self.believed_signals)
+        self.formulations = {method.name: self._formulate(method) for method in self.methods}
+        units = {name: variable.unit for name, variable in self.plant.variables.items()}
+        self.vocabulary = Vocabulary.of(
+            self.model, dict.fromkeys(self.signals, "") | units, file.problem.define
+        )
+        self.scorer = Scorer(
+            self.formulation, file.indicators, self.vocabulary, self.plant.variables
+        )
+        with located("loop"):
+            self.sensors = Sensors(file.loop, self.model, self.plant.variables)
+        self._check_names()
+        self._check_methods()
+
+    @cached_property
+    def plotted(self) -> list[Formula]:
+        """What the study asks to see over time."""
+        return [self.vocabulary.formula(text) for text in self.file.report.plot or ()]
+
+    @property
+    def row_step(self) -> float:
+        return self.file.output.step or self.file.problem.step / 10
+
+    def duration(self, method: Method) -> float:
+        """Every method is scored over the study's own horizon or loop."""
+        loop = self.file.loop
+        return loop.duration if loop and self.in_loop(method) else self.file.problem.horizon
+
+    def in_loop(self, method: Method) -> bool:
+        """Among open-loop methods, a fixed input is one more plan for the horizon."""
+        return isinstance(method.settings, Feedback) and self.file.loop is not None
+
+    def _load(self, table: ModelTable, values: Mapping[str, Any]) -> Model:
+        if not table.source and not table.name:
+            raise InputError("Name a Modelica file with 'source', or a bundled class with 'name'.")
+        announce(f"Importing {table.name or table.source}")
+        if table.source:
+            return load(self.folder / table.source, table.name, set=values)
+        return load(str(table.name), set=values)
+
+    def _true_plant(self) -> TruePlant:
+        table, believed = self.file.plant, self.file.model
+        inherited, own = dotted(believed.set), dotted(table.set)
+        if table.fmu:
+            plant = TruePlant(self.folder / table.fmu, {}, table.tolerance)
+            values = _laid_over(inherited, own, plant.variables)
+            with (plant := plant.with_values(values)).open():
+                return plant
+        if table.source or table.name:
+            is_bundled = (
+                table.name and not table.source and table.name not in self.model.source.classes
+            )
+            in_same_file = any(n.endswith(f".{table.name}") for n in self.model.source.classes)
+            source = table.source or (None if is_bundled and not in_same_file else believed.source)
+            other = ModelTable(source=source, name=table.name)
+            model = self._load(other, _laid_over(inherited, own, self._load(other, {}).variables))
+        else:
+            model = self._load(believed, _laid_over(inherited, own, None)) if own else self.model
+        return TruePlant.of_model(model, table.backend, table.tolerance)
+
+    def _read_signals(self) -> None:
+        self.signals: dict[str, Signal] = {}
+        self.believed_signals: dict[str, Signal] = {}
+        self.measured_signals: list[str] = []
+        variables: dict[str, HasUnit] = {**self.plant.variables, **self.model.variables}
+        inputs = {*self.model.inputs, *self.plant.inputs}
+        for key, table in self.file.signals.items():
+            with located(f"signals.{key}"):
+                found = read_signal(key, table, variables, self.folder)
+                if wrong := [name for name in found if name in variables and name not in inputs]:
+                    raise InputError(
+                        f"'{wrong[0]}' is not an input. Choose from: {listing(sorted(inputs))}."
+                    )
+            self.signals |= found
+            self.measured_signals += list(found) * (table.known == "now")
+            if table.known != "never":
+                first = values_at(found, 0.0, self.file.problem.step)
+                held = {name: Constant(value) for name, value in first.items()}
+                self.believed_signals |= found if table.known == "ahead" else held
+
+    def _settle(self) -> None:
+        """Inputs begin at their signals' first values, and steady states are for those."""
+        step = self.file.problem.step
+        believed, true = (values_at(s, 0.0, step) for s in (self.believed_signals, self.signals))
+        with located("signals"):
+            self.model = with_values(
+                self.model, {n: believed[n] for n in believed if n in self.model.inputs}
+            )
+            self.plant = self.plant.with_values(
+                {n: true[n] for n in true if n in self.plant.inputs}
+            )
+        if self.file.model.start == "steady":
+            self.model = steady_state(self.model)
+        if (self.file.plant.start or self.file.model.start) == "steady":
+            self.plant = self.plant.at_steady_state()
+
+    def _formulate(self, method: Method) -> Formulation:
+        if method.problem == self.file.problem:
+            return self.formulation
+        with located(f"methods.{method.family}"):
+            return Formulation(self.model, method.problem, self.believed_signals)
+
+    def _check_names(self) -> None:
+        """Everything that is measured must exist in the plant."""
+        report = self.file.report
+        texts = [
+            t for p in report.cross_plots for pair in ((p.x, p.y), *p.curves.values()) for t in pair
+        ]
+        with located("report"):
+            shown = [*self.plotted, *map(self.vocabulary.scalar, texts)]
+        measured = [*self.scorer.names, *(name for formula in shown for name in formula.names)]
+        known = {"time", *self.plant.variables, *self.signals, *self.formulation.parameter_values}
+        if missing := [name for name in measured if name not in known]:
+            raise InputError(
+                f"plant: It has no variable '{missing[0]}'. {suggestion(missing[0], known)}"
+            )
+
+    def _check_methods(self) -> None:
+        used = {name for f in self.formulations.values() for name in f.names} | {*self.scorer.names}
+        for name in self.signals.keys() - {*self.model.inputs, *self.plant.inputs} - used:
+            raise InputError(
+                f"signals.{name}: It is no input, and no expression uses it. "
+                + suggestion(name, map(without_subscripts, self.model.inputs))
+            )
+        for method in self.methods:
+            where = f"methods.{method.family}"
+            for name in set(self.formulations[method.name].controls) - set(self.plant.inputs):
+                raise InputError(
+                    f"plant: It has no input '{name}'. {suggestion(name, self.plant.inputs)}"
+                )
+            needs_loop = isinstance(method.settings, Feedback) and not isinstance(
+                method.settings, Fixed
+            )
+            if needs_loop and not self.file.loop:
+                raise InputError(
+                    f"{where}: {method.kind} runs in closed loop. Add [loop] with a duration."
+                )
+            with located("output.step"):
+                row_times(self.duration(method), self.row_step, len(self.plant.varying))
+
+
+def _laid_over(
+    inherited: Mapping[str, Any], own: Mapping[str, Any], variables: Mapping[str, Any] | None
+) -> dict[str, Any]:
+    """The plant's own values come last and so win. Another class inherits only what it has."""
+    arrays = None if variables is None else set(map(without_subscripts, variables))
+    kept = {
+        key: value
+        for key, value in inherited.items()
+        if key not in own and (arrays is None or without_subscripts(key) in arrays)
+    }
+    return {**kept, **own}
