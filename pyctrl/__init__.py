@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from pyctrl.analysis import steady_state as steady_state
     from pyctrl.comparison import compare as compare
+    from pyctrl.control import NMPC as NMPC
     from pyctrl.control import Fixed as Fixed
+    from pyctrl.control import LinearMPC as LinearMPC
     from pyctrl.core.errors import InputError as InputError
     from pyctrl.core.errors import RunError as RunError
     from pyctrl.fmu import Plant as Plant
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "analysis": ["steady_state"],
     "comparison": ["compare"],
-    "control": ["Fixed"],
+    "control": ["NMPC", "LinearMPC", "Fixed"],
     "core.errors": ["InputError", "RunError"],
     "fmu": ["Plant", "build_fmu"],
     "model": ["Model", "load"],

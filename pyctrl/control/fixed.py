@@ -9,7 +9,6 @@ from pyctrl.control.controller import Controller, Feedback, Step
 from pyctrl.core.errors import located
 from pyctrl.core.options import Values
 from pyctrl.model.settings import matching
-from pyctrl.model.signals import NUDGE, Constant, Signal, signals_of
 from pyctrl.optimize.formulation import Formulation
 
 
@@ -18,7 +17,7 @@ class Fixed(Feedback):
 
     kind: Literal["fixed"] = "fixed"
     values: dict[str, Values] = {}
-    """By control: a number, or an expression in time."""
+    """By control: a number, or an expression in time, signals and parameters."""
 
     def build(self, formulation: Formulation) -> Controller:
         return _Schedule(formulation, self.values)
@@ -29,25 +28,28 @@ class _Schedule:
     size = (None, None)
 
     def __init__(self, formulation: Formulation, values: Mapping[str, Values]) -> None:
-        model = formulation.model
+        model, controls = formulation.model, formulation.controls
         self._formulation = formulation
-        self._last = np.array([model[name].start for name in formulation.controls])
-        self._wanted: dict[str, Signal] = dict(
-            zip(formulation.controls, map(Constant, self._last), strict=True)
-        )
+        self._first = self._last = np.array([model[name].start for name in controls])
+        self._formulas = []
         for key, given in values.items():
             with located(f"values.{key}"):
-                names = matching(key, self._wanted, "control")
+                names = matching(key, dict.fromkeys(controls), "control")
                 formula = formulation.vocabulary.in_terms_of(
-                    given, {"time"}, len(names), model[names[0]].unit
+                    given, formulation.given_names, len(names), model[names[0]].unit
                 )
-            self._wanted |= zip(names, signals_of(formula), strict=True)
+            self._formulas.append(([controls.index(name) for name in names], formula))
 
     def step(self, time: float, measured: Mapping[str, float]) -> Step:
-        now = np.array([time + NUDGE * self._formulation.problem.step])
-        wanted = np.concatenate([signal.at(now) for signal in self._wanted.values()])
-        self._last = self._formulation.admissible(wanted, self._last, time, measured)
-        return Step(dict(zip(self._wanted, self._last.tolist(), strict=True)))
+        formulation, wanted = self._formulation, self._first.copy()
+        known = formulation.known_at(time, measured)
+        for places, formula in self._formulas:
+            wanted[places] = formula(known)[:, 0]
+        if not np.isfinite(wanted).all():
+            held = dict(zip(formulation.controls, self._last.tolist(), strict=True))
+            return Step(held, "failed", "A value is not finite. Held the last input.")
+        self._last = formulation.admissible(wanted, self._last, known)
+        return Step(dict(zip(formulation.controls, self._last.tolist(), strict=True)))
 
     def prediction(self) -> None:
         return None

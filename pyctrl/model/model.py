@@ -127,11 +127,13 @@ class Model:
         return x, self.algebraics_at(time, x, z, u)
 
     def algebraics_at(
-        self, time: float, x: ArrayLike, guess: ArrayLike, u: ArrayLike
+        self, time: float, x: ArrayLike, guess: ArrayLike, u: ArrayLike, p: ArrayLike | None = None
     ) -> np.ndarray:
         """Solve the algebraic loops."""
         names = self.equations.algebraics
-        known = np.concatenate([[time], np.ravel(x), np.ravel(u), self.p])
+        known = np.concatenate(
+            [[time], np.ravel(x), np.ravel(u), np.ravel(self.p if p is None else p)]
+        )
         z = self._loops.solve(guess, known, self.nominals(names)) if names else np.zeros(0)
         if z is None:
             raise RunError(

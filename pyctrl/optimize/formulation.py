@@ -1,6 +1,7 @@
 """A problem, read against the names of one model."""
 
 import math
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -56,7 +57,7 @@ class Formulation:
             self._scalar, ("minimize", "node_cost", "terminal")
         )
         self.constraints = [*self._stated_constraints(), *self._declared_constraints()]
-        given = {"time", *self.signals, *self.parameter_values}
+        self.given_names = given = {"time", *self.signals, *self.parameter_values}
         self.lower = self._per_control("min", -math.inf, given)
         self.upper = self._per_control("max", math.inf, given)
         self.max_move = self._numbers("max_move", math.inf)
@@ -76,32 +77,41 @@ class Formulation:
         formula = self.vocabulary.in_terms_of(given, self.parameter_values, size, unit)
         return formula(self.parameter_values)[:, 0]
 
-    def control_bounds(
-        self, time: float, now: Mapping[str, float]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The limits of the controls just after a time. `now` overrides the signals."""
+    def known_at(self, time: float, measured: Mapping[str, float]) -> Mapping[str, Any]:
+        """The values of `given_names` just after a time. A measured signal is taken as it is."""
         after = np.array([time + NUDGE * self.problem.step])
-        known = {"time": after, **{name: signal.at(after) for name, signal in self.signals.items()}}
-        columns: dict[str, Any] = {**self.parameter_values, **known, **now}
-        return self.lower(columns)[:, 0], self.upper(columns)[:, 0]
+        signals = {
+            n: measured[n] if n in measured else s.at(after) for n, s in self.signals.items()
+        }
+        return ChainMap[str, Any]({"time": after}, signals, self.parameter_values)
 
     def admissible(
-        self, wanted: np.ndarray, last: np.ndarray, time: float, now: Mapping[str, float]
+        self, wanted: np.ndarray, last: np.ndarray, known: Mapping[str, Any]
     ) -> np.ndarray:
         """The nearest input that keeps the move limits and, above all, the bounds."""
         moved = np.clip(wanted, last - self.max_move, last + self.max_move)
-        return np.asarray(np.clip(moved, *self.control_bounds(time, now)))
+        return np.asarray(np.clip(moved, self.lower(known)[:, 0], self.upper(known)[:, 0]))
 
     @property
     def bounds_use_names(self) -> bool:
         return bool(self.lower.names or self.upper.names)
 
     @property
+    def formulas(self) -> list[Formula]:
+        """The costs and the limits' excesses."""
+        return [
+            self.cost,
+            self.node_cost,
+            self.terminal,
+            *(c.limit.excess for c in self.constraints),
+        ]
+
+    @property
     def names(self) -> set[str]:
         """Every name that the problem uses."""
-        formulas = [self.cost, self.node_cost, self.terminal, self.lower, self.upper]
-        formulas += [constraint.limit.excess for constraint in self.constraints]
-        return {name for formula in formulas for name in formula.names}
+        return {
+            name for formula in (*self.formulas, self.lower, self.upper) for name in formula.names
+        }
 
     def uses_unknowns(self, formula: Formula) -> bool:
         """Whether it depends on what exists only in the optimizer."""
@@ -181,7 +191,14 @@ class Formulation:
         ]
 
     def _check_numbers(self) -> None:
-        lower, upper = self.control_bounds(0.0, {})
+        known = self.known_at(0.0, {})
+        lower, upper = self.lower(known)[:, 0], self.upper(known)[:, 0]
+        for limit in (c.limit for c in self.constraints if c.soft is None):
+            fixed = set(limit.excess.names) <= self.parameter_values.keys()
+            if fixed and limit.excess(known).max() > 0:
+                raise InputError(
+                    f"constraints: '{limit.name}' is false whatever the inputs are. Correct it."
+                )
         for k, name in enumerate(self.controls):
             where = f"controls.{self._control_of[name][0]}"
             if not lower[k] <= upper[k]:

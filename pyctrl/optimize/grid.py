@@ -62,6 +62,12 @@ def collocation_grid(scheme: Scheme, degree: int, equal_weights: bool = False) -
     return Grid(tau, collocated * np.arange(len(tau)), coupling, all_weights, tau)
 
 
+def sampled_grid() -> Grid:
+    """For a stage whose derivative is the mean slope over the interval that begins there."""
+    tau, coupling = np.array([0.0, 1.0]), np.array([[0.0, 0.0], [-1.0, 1.0]])
+    return Grid(tau, np.array([1, 0]), coupling, np.array([0.5, 0.5]), tau)
+
+
 def shooting_grid() -> Grid:
     """Only the ends are points. In between, a signal is the cubic through four samples."""
     samples = collocation_grid("legendre", 4).tau

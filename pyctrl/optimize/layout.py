@@ -48,9 +48,18 @@ class Layout:
         self.variable = self.shared[:, self.local]  # by chain, interval and column
         self.worst_case = tree.objective == "worst" and self.chains > 1
 
-        following = self.local[np.minimum(steps + 1, self.intervals - 1)]
-        self.successor = np.empty(self.size, dtype=int)
-        self.successor[self.variable[::-1, ::-1]] = self.shared[::-1][:, following[::-1]]
+        following = np.arange(self.shared.shape[1])
+        following[self.by_block] = self.local[
+            np.minimum(self.block_starts + 1, steps[-1]), :controls
+        ]
+        self._successors = self.shared[:, following].ravel()
+        self._users = np.bincount(self.shared.ravel())
+
+    def shifted(self, values: np.ndarray) -> np.ndarray:
+        """A value for each variable, one interval later. Chains that part there are averaged."""
+        if self.chains == 1:
+            return values[self._successors]
+        return np.bincount(self.shared.ravel(), values[self._successors]) / self._users
 
     def chain_weights(self, scenario_weights: np.ndarray) -> np.ndarray:
         return np.prod((scenario_weights / scenario_weights.sum())[self.paths], axis=1)

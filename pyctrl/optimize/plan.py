@@ -23,7 +23,7 @@ class Prediction:
         self, stage: Stage, grid: Grid, layout: Layout, situation: Situation, trajectory: Trajectory
     ) -> None:
         self._stage, self._layout, self._trajectory = stage, layout, trajectory.copy()
-        self._parameters = situation.parameters
+        self._parameters = situation.parameters.copy()
         # An interval's start is the end of the one before, so only the very first is kept.
         samples = [*range(len(grid.tau) - 1), -1]
         self._data = situation.data[layout.scenario, np.arange(layout.intervals)][:, :, samples]
@@ -45,7 +45,7 @@ class Prediction:
             ca.vertcat(stage.x, stage.z),
             stage.v,
             stage.d,
-            stage.formulation.model.equations.p,
+            stage.p,
         ]
         function = ca.Function("predicted", arguments, [stage.express(formula)])
         count = layout.chains * len(self.time)
@@ -65,24 +65,6 @@ class Prediction:
         values = self._trajectory.v[self._layout.variable[0]] * stage.v_scale
         controls = stage.formulation.controls
         return {name: Tabulated(self._nodes[:-1], values[:, k]) for k, name in enumerate(controls)}
-
-    def worst_breach(self) -> str:
-        """The hard limit that is broken most, relative to its size, and from when; or nothing."""
-        worst, found = 1e-7, ""
-        for constraint in self._stage.formulation.constraints:
-            limit = constraint.limit
-            if constraint.soft is None:
-                part = slice(-1, None) if constraint.terminal else slice(1, None)
-                excess = self.evaluate(limit.excess)[..., part].max(axis=(0, 1))
-                size = np.abs(self.evaluate(limit.quantity)).max() or 1.0
-                if excess.max() / size > worst:
-                    worst = excess.max() / size
-                    since = self.time[part][np.argmax(excess > 0.01 * excess.max())]
-                    amount = f"{excess.max():.3g} {limit.quantity.unit}".strip()
-                    found = (
-                        f"'{limit.name}' cannot be met at time {since:.6g} s (by up to {amount})"
-                    )
-        return found
 
 
 @dataclass(frozen=True)

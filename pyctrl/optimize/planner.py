@@ -17,7 +17,7 @@ from pyctrl.optimize.situation import Situation
 from pyctrl.optimize.stage import Stage
 from pyctrl.optimize.trajectory import Outcome, Solver, Trajectory
 
-_FLOOR_TOLERANCE = 1e-6
+_BROKEN = 1e-6  # the scaled excess from which a limit counts as broken
 
 
 class Method(Protocol):
@@ -47,7 +47,9 @@ class Planner:
         self.situation = Situation(stage, layout, self.grid, self._tree)
         self.solver = self._method.solver_for(self)
         self._simulator = Simulator(stage, self.grid, layout)
-        self._watch = Batch(stage.function("watch", stage.watch), layout.chains * layout.intervals)
+        ends = layout.chains * layout.intervals
+        self._watch = Batch(stage.function("watch", stage.watch), ends)
+        self._limits = Batch(stage.function("limits", stage.g), ends * (len(self.grid.tau) - 1))
 
     def observe(
         self, time: float, x: np.ndarray, previous: np.ndarray, now: Mapping[str, float]
@@ -67,12 +69,23 @@ class Planner:
             situation.x,
             stage.z0,
         )
+        self.solver.forget()
         if simulate:
             self._simulator.fill(trajectory, situation)
 
     def shift(self) -> None:
-        self.trajectory.shift(self.layout)
-        self.solver.shift()
+        """Make the last solution a guess for the next sample.
+
+        Where the problem does not change with time, a plan depends only on where it starts. One
+        that foresaw the sample badly may then start nearer to the new state as it is.
+        """
+        x, first = self.situation.x, self.trajectory.points[:, 0, :, : self.stage.nx]
+        distances = self.situation.weights @ ((first - x) ** 2).sum(axis=2)
+        if self.stage.varies_in_time or distances[-1] <= distances[0]:
+            self.trajectory.shift(self.layout)
+            self.solver.shift()
+            if self.layout.chains > 1:
+                first[...] = x  # each chain's own second input is no longer the one that it gets
 
     def solve(self) -> Outcome:
         outcome = self.solver.solve()
@@ -86,6 +99,7 @@ class Planner:
                 :, : self.stage.nx
             ]
             self.observe(*self._observed)
+            self.solver.forget()
             outcome = self.solver.solve()
         return outcome
 
@@ -125,20 +139,44 @@ class Planner:
         tried.points[..., self.stage.nx :] = self.stage.z0
         failed_at = self._simulator.fill(tried, self.situation)
         if failed_at is not None:
-            return (
-                f"{outcome.message}: the model cannot be integrated beyond time {failed_at:.6g} s"
-            )
-        return ": ".join(filter(None, [outcome.message, self.prediction(tried).worst_breach()]))
+            reason = f"the model or the cost cannot be integrated beyond time {failed_at:.6g} s"
+            return f"{outcome.message}: {reason}"
+        return ": ".join(filter(None, [outcome.message, self._worst_breach(tried)]))
+
+    def _worst_breach(self, trajectory: Trajectory) -> str:
+        """The hard limit that is broken most, relative to its size, and from when."""
+        stage, layout, rows = self.stage, self.layout, self.stage.rows
+        values = self._at_points(self._limits, trajectory, slice(1, None))
+        values = np.where([row.equality for row in rows], np.abs(values), values)
+        values[..., [row.soft for row in rows]] = 0
+        x = trajectory.points[:, :, 1:, : stage.nx]
+        excess = np.concatenate([values, stage.x_lower - x, x - stage.x_upper], axis=-1).max(axis=0)
+        excess = np.nan_to_num(excess.reshape(-1, excess.shape[-1]))
+        excess[:-1, [k for k, row in enumerate(rows) if row.terminal]] = 0
+        if excess.max(initial=0) <= _BROKEN:
+            return ""
+        worst = int(excess.max(axis=0).argmax())
+        times = (np.arange(layout.intervals)[:, None] + self.grid.tau[1:]).ravel() * layout.step
+        since = self.situation.time + times[np.argmax(excess[:, worst] > 0.01 * excess.max())]
+        name = [*(row.name for row in rows), *stage.bound_names][worst]
+        return f"'{name}' cannot be met at time {since:.6g} s"
 
     def _broken_floors(self) -> set[str]:
-        stage, layout = self.stage, self.layout
-        if not stage.watched:
+        if not self.stage.watched:
             return set()
-        w, data = (a.reshape(layout.chains, layout.intervals, -1) for a in self._watch.arguments)
-        w[..., : -stage.nv] = self.trajectory.points[:, :, -1]
-        w[..., -stage.nv :] = self.trajectory.v[layout.variable]
-        size = stage.d.numel()
-        data[..., :size] = self.situation.data[layout.scenario, np.arange(layout.intervals), -1]
-        data[..., size:] = self.situation.coefficients[layout.scenario]
-        broken = self._watch().max(axis=0) > _FLOOR_TOLERANCE
-        return {stage.watched[k].name for k in np.flatnonzero(broken)}
+        values = self._at_points(self._watch, self.trajectory, slice(-1, None))
+        if not values.max() > _BROKEN:
+            return set()
+        broken = np.flatnonzero(values.max(axis=(0, 1, 2)) > _BROKEN)
+        return {self.stage.watched[k].name for k in broken}
+
+    def _at_points(self, batch: Batch, trajectory: Trajectory, points: slice) -> np.ndarray:
+        """A function of the stage, by chain, interval and point."""
+        layout, situation, chosen = self.layout, self.situation, trajectory.points[:, :, points]
+        w, given = (array.reshape(*chosen.shape[:3], -1) for array in batch.arguments)
+        width, signals = chosen.shape[-1], situation.data.shape[-1]
+        w[..., :width], w[..., width:] = chosen, trajectory.v[layout.variable][:, :, None]
+        data = situation.data[:, :, -chosen.shape[2] :]
+        given[..., :signals] = data[layout.scenario, np.arange(layout.intervals)]
+        given[..., signals:] = situation.coefficients[layout.scenario][:, :, None]
+        return batch().reshape(*chosen.shape[:3], batch.results[0].shape[1])

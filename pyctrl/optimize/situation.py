@@ -28,8 +28,8 @@ class Situation:
         for number, scenario in enumerate(tree.scenarios, 1):
             with located(f"scenarios.{number}"):
                 parameters.append(self._read_scenario(scenario))
-        self.parameters = np.array(parameters)
-        self.coefficients = np.array([stage.coefficients(p).elements() for p in parameters])
+        self.parameters = np.array([[*p, *stage.more_parameters] for p in parameters])
+        self.coefficients = np.array([stage.coefficients(p).elements() for p in self.parameters])
         self.weights = layout.chain_weights(np.array(tree.weights or [1.0] * len(parameters)))
         offsets = np.arange(layout.intervals)[:, None] + np.clip(grid.samples, NUDGE, 1 - NUDGE)
         self._offsets = layout.step * offsets
@@ -96,8 +96,7 @@ class Situation:
             unit = f.model[names[0]].unit if names[0] in f.model.variables else ""
             with located(key):
                 if names[0] in signals:
-                    allowed = {"time", *signals, *f.parameter_values}
-                    formula = f.vocabulary.in_terms_of(given, allowed, len(names), unit)
+                    formula = f.vocabulary.in_terms_of(given, f.given_names, len(names), unit)
                     self._assumed[-1].append(([1 + signals.index(n) for n in names], formula))
                 elif f.model[names[0]].varies:
                     raise InputError("A scenario sets parameters and signals. Choose one of those.")
@@ -143,3 +142,11 @@ class Situation:
             whole[self._by_block] = by_block
             bounds.append(by_block[0])
         self._first_bounds = (bounds[0], bounds[1])
+        crossed = np.argwhere(~(self.lower <= self.upper)[self._by_block[0]])
+        if len(crossed):
+            block, control = crossed[0]
+            raise InputError(
+                f"controls: No value of {f.controls[control]} keeps both min and max from time "
+                f"{self.time + layout.step * layout.block_starts[block]:g} s to its next change. "
+                "Correct them, or let them switch where an interval ends."
+            )

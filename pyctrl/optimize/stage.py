@@ -3,12 +3,15 @@
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
-from pyctrl.model.formulas import Formula
+from pyctrl.core.errors import InputError
+from pyctrl.model.formulas import Formula, Limit
 from pyctrl.model.language.values import column, entries
+from pyctrl.model.signals import Constant
 from pyctrl.optimize.formulation import Constraint, Formulation
 
 
@@ -42,6 +45,9 @@ class Stage:
     only `watched` until its name is in `enforced`.
     """
 
+    linear = False  # whether the equations are
+    quadratic = False  # whether the cost is, with linear equations and limits
+
     def __init__(
         self,
         formulation: Formulation,
@@ -53,7 +59,14 @@ class Stage:
         self.formulation = formulation
         model = formulation.model
         e = model.equations
+        if not model.states:
+            raise InputError(
+                f"{model.name} has no state, so there is nothing to plan over time. "
+                "Give it one, such as a lag on an input."
+            )
         x0, z0 = model.initial_point()
+        more, self.more_parameters = self._more_parameters()
+        self.p = ca.vertcat(e.p, more)
         self._rests = any(name.startswith("steady(") for name in formulation.names)
         resting = (*e.states, *e.algebraics, *formulation.controls) if self._rests else ()
         self.columns = (
@@ -92,7 +105,7 @@ class Stage:
         self._start = [
             np.concatenate([x0 / self.x_scale, self.z0, self.v0]),
             [0.0, *(signal.at(np.zeros(1))[0] for signal in formulation.signals.values())],
-            model.p,
+            np.concatenate([model.p, self.more_parameters]),
         ]
         self._scaled = scaled
         resting_rows = list(self._resting_rows())
@@ -105,6 +118,7 @@ class Stage:
             problem.step * costs[0] + costs[1] + costs[2] / problem.intervals
         )
         self.x_lower, self.x_upper = np.full(self.nx, -np.inf), np.full(self.nx, np.inf)
+        self.bound_names = [""] * (2 * self.nx)  # of the lower bounds, then of the upper ones
         self.watched: list[Row] = []
         self.rows: list[Row] = []
         self._sort_limits(alg, watch_states, enforced)
@@ -115,8 +129,19 @@ class Stage:
             ode / self.x_scale + bias, alg / self._sizes(alg), costs / self.cost_scale, bias
         )
 
+    @cached_property
+    def varies_in_time(self) -> bool:
+        """Whether anything that is known ahead changes along the horizon."""
+        f = self.formulation
+        changing = {"time", *(n for n, s in f.signals.items() if not isinstance(s, Constant))}
+        symbols = column(self._meanings[name] for name in changing)
+        return bool(
+            changing & f.names
+            or ca.depends_on(ca.vertcat(self.ode, self.alg, self.g, self.cost), symbols)
+        )
+
     def express(self, formula: Formula) -> ca.SX:
-        """A formula in `x`, `z`, `v`, `d` and the model's parameters, in the model's units."""
+        """A formula in `x`, `z`, `v`, `d` and the parameters `p`, in the model's units."""
         index = self.formulation.model.equations.index
         return formula.substituted(
             lambda name: (
@@ -128,6 +153,10 @@ class Stage:
         """Expressions as a function of `[x, z, v]` and `[d, c]`."""
         arguments = [ca.vertcat(self.x, self.z, self.v), ca.vertcat(self.d, self.c)]
         return ca.Function(name, arguments, list(outputs), {"cse": True})
+
+    def _more_parameters(self) -> tuple[ca.SX, np.ndarray]:
+        """Symbols that follow the model's parameters in `p`, with their first values."""
+        return ca.SX(0, 1), np.zeros(0)
 
     def _model_at(
         self, x: ca.SX, z: ca.SX, meanings: dict[str, ca.SX]
@@ -187,8 +216,7 @@ class Stage:
         return float(_power_of_two(np.array([size if size > 0 else moves.max()]))[0])
 
     def _at_start(self, expression: ca.SX) -> ca.DM:
-        p = self.formulation.model.equations.p
-        arguments = [ca.vertcat(self.x, self.z, self.v), self.d, p]
+        arguments = [ca.vertcat(self.x, self.z, self.v), self.d, self.p]
         return ca.Function("at_start", arguments, [expression])(*self._start)
 
     def _sort_limits(self, alg: ca.SX, watch_states: bool, enforced: Collection[str]) -> None:
@@ -223,7 +251,7 @@ class Stage:
                     size = f.model.nominals([limit.quantity.text])[0]
                     self.watched.append(Row(limit.name, value / size))
                 elif state is not None and plain and not math.isnan(level):
-                    self._bound_state(state, limit.relation, level / self.x_scale[state])
+                    self._bound_state(state, limit, level / self.x_scale[state])
                 else:
                     general.append((constraint, value))
         self.rows = list(self._rows(general, alg))
@@ -238,11 +266,11 @@ class Stage:
         )
         return int((expressed if row is None else self._values[row]).element_hash())
 
-    def _bound_state(self, state: int, relation: str, level: float) -> None:
-        if relation == ">=":
-            self.x_lower[state] = max(self.x_lower[state], level)
-        else:
-            self.x_upper[state] = min(self.x_upper[state], level)
+    def _bound_state(self, state: int, limit: Limit, level: float) -> None:
+        if limit.relation == ">=" and level > self.x_lower[state]:
+            self.x_lower[state], self.bound_names[state] = level, limit.name
+        elif limit.relation == "<=" and level < self.x_upper[state]:
+            self.x_upper[state], self.bound_names[self.nx + state] = level, limit.name
 
     def _rows(self, limits: list[tuple[Constraint, ca.SX]], alg: ca.SX) -> Iterator[Row]:
         controls = self.v[: self.nu]
@@ -278,16 +306,15 @@ class Stage:
             costs,
             *(column(r.value for r in rows) for rows in (self.rows, self.watched)),
         ]
-        p = self.formulation.model.equations.p
         together, symbols, definitions = ca.extract_parametric(
-            ca.cse(ca.vertcat(*parts)), p, {"extract_trivial": True}
+            ca.cse(ca.vertcat(*parts)), self.p, {"extract_trivial": True}
         )
         offsets = np.cumsum([0, *(part.numel() for part in parts)]).tolist()
         self.ode, self.alg, costs, self.g, self.watch = ca.vertsplit(together, offsets)
         self.cost, self.node_cost, self.terminal = entries(costs)
         self.c = ca.vertcat(bias, *symbols)
         self.coefficients = ca.Function(
-            "coefficients", [p], [column([*[0.0] * self.nx, *definitions])]
+            "coefficients", [self.p], [column([*[0.0] * self.nx, *definitions])]
         )
 
 

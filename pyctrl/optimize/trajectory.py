@@ -25,7 +25,7 @@ class Trajectory:
         """Move on by one interval. The new last interval rests where the old one ended."""
         self.points[:, :-1] = self.points[:, 1:]
         self.points[:, -1] = self.points[:, -1, -1:]
-        self.v[...] = self.v[layout.successor]
+        self.v[...] = layout.shifted(self.v)
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Outcome:
     iterations: int
     chain_costs: np.ndarray  # scaled, without move and slack penalties
     relaxed: bool = False  # no plan keeps the hard limits, and this one breaks them least
+    by_backup: bool = False
 
 
 class Solver(Protocol):
@@ -44,6 +45,9 @@ class Solver(Protocol):
     constraints: int
 
     def solve(self) -> Outcome: ...
+
+    def forget(self) -> None:
+        """The trajectory is a new guess, which has nothing to do with the last solve."""
 
     def shift(self) -> None:
         """Move what it remembers of the last solve on by one interval."""

@@ -15,10 +15,13 @@ from pyctrl.optimize.integration import Integrator
 from pyctrl.optimize.plan import Plan
 from pyctrl.optimize.planner import Planner
 from pyctrl.optimize.problem import Problem, Scenarios
+from pyctrl.optimize.sqp.forms import QpSettings
+from pyctrl.optimize.sqp.solver import WithBackup
 from pyctrl.optimize.stage import Stage
 from pyctrl.optimize.trajectory import Solver
 
 if TYPE_CHECKING:
+    from pyctrl.optimize.nlp.plugins import NlpSolver
     from pyctrl.optimize.nlp.segments import Segments
 
 
@@ -37,7 +40,8 @@ class SolverSettings(Options):
 
 
 class Transcription(SolverSettings):
-    solver: Literal["ipopt", "sqpmethod"] = "ipopt"
+    solver: Literal["ipopt", "sqp", "sqpmethod"] = "ipopt"
+    """sqp is compiled, and for collocation only. sqpmethod is CasADi's, for small problems."""
     first_guess: Literal["simulated", "constant"] = "simulated"
     """The states that the guessed inputs lead to, or the initial state throughout."""
 
@@ -61,6 +65,11 @@ class Transcription(SolverSettings):
         raise NotImplementedError
 
     def solver_for(self, planner: Planner) -> Solver:
+        if self.solver == "sqp":
+            raise InputError("solver: sqp works on collocation. Use 'ipopt' for shooting.")
+        return self._nlp_solver(planner, self.solver)
+
+    def _nlp_solver(self, planner: Planner, solver: "NlpSolver") -> Solver:
         # SciPy takes a while to import, and the compiled solvers have no need of it.
         from pyctrl.optimize.nlp.plugins import Plugin
         from pyctrl.optimize.nlp.solver import TranscriptSolver
@@ -70,7 +79,7 @@ class Transcription(SolverSettings):
         transcript = Transcript(
             planner.stage, planner.grid, planner.layout, planner.situation, checks
         )
-        settings = (self.solver, self.tolerance, self.max_iterations, self._solver_options())
+        settings = (solver, self.tolerance, self.max_iterations, self._solver_options())
         return TranscriptSolver(
             transcript,
             planner.trajectory,
@@ -96,10 +105,22 @@ class CollocationSettings(Options):
         return collocation_grid(self.scheme, self.degree, self.quadrature == "equal")
 
 
-class Collocation(CollocationSettings, Transcription):
+class Collocation(CollocationSettings, QpSettings, Transcription):
     """The states are polynomials on each interval."""
 
     kind: Literal["collocation"] = "collocation"
+
+    real_time: ClassVar[bool] = False
+
+    def solver_for(self, planner: Planner) -> Solver:
+        if self.solver != "sqp":
+            return super().solver_for(planner)
+        solver = self.sqp(
+            planner, self.constrain_starts, self.tolerance, self.max_iterations, self.real_time
+        )
+        if self.real_time:
+            return solver
+        return WithBackup(solver, lambda: self._nlp_solver(planner, "ipopt"), planner.start_afresh)
 
 
 class ShootingSettings(Options):

@@ -59,7 +59,7 @@ class Kernel:
             _description("path", path),
             _description("terminal", terminal),
         ]
-        names = ["condense.c", "elements.c"] if limits else ["elements.c"]
+        names = ["condense.c", "chains.c", "elements.c"] if limits else ["elements.c"]
         files = {name: c_source(name) for name in names} | {"stage.h": "\n".join(header) + "\n"}
         self.library = ctypes.CDLL(str(native_library(files)))
 
@@ -79,6 +79,7 @@ class Elements:
         coefficients: np.ndarray,
         scenario: np.ndarray,
         last: np.ndarray,
+        duals: np.ndarray | None = None,
     ) -> None:
         stage, shape, padded = kernel.stage, points.shape[:-2], kernel.padded
         self._library, self.count = kernel.library, int(np.prod(shape))
@@ -88,7 +89,9 @@ class Elements:
         self.rows = np.zeros((*shape, per_point, kernel.rows, padded))
         self.unsolved, self.weight = np.zeros(shape), np.zeros(shape)
         self.costate = np.zeros((*shape, stage.nx))
-        self.duals = np.zeros((*shape, per_point, kernel.rows + stage.nx))
+        self.duals = (
+            np.zeros((*shape, per_point, kernel.rows + stage.nx)) if duals is None else duals
+        )
         self.hessian = np.zeros((*shape, stage.nx + stage.nv, padded))
         self.struct = Struct(
             c_source("elements.c"),

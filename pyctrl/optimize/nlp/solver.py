@@ -46,5 +46,8 @@ class TranscriptSolver:
             if not (self._segments and self._segments.refine(*transcript.shots(w)) and solved):
                 return Outcome(solved, status, total, transcript.store(w, self._trajectory))
 
+    def forget(self) -> None:
+        """It keeps nothing: the trajectory is all that an interior-point solver can use."""
+
     def shift(self) -> None:
-        """The trajectory is all that an interior-point solver can use of the last solve."""
+        pass

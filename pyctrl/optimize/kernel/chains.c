@@ -1,0 +1,182 @@
+/* Elements joined into chains: what a step does to them, and how good the present point is.
+ *
+ * Limits are numbered in one sequence: NR for each point of each element, then one move limit for
+ * each variable, then one for each chain's cost, which bounds the worst case.
+ */
+#include "elements.c"
+
+typedef struct {
+    Elements *elements;
+    int chains;
+    int intervals;
+    int locals;           /* variables of one chain */
+    int size;             /* variables of the tree; the worst case's cost comes after them */
+    int worst_case;
+    int *local;           /* [interval][NV] */
+    int *shared;          /* [chain][locals] */
+    int *before;          /* [size]: the variable that it moves from, or -1 for the last input */
+    int *control;         /* [size], or -1 for an unknown */
+    double *x;            /* the state now */
+    double *previous;     /* the last input */
+    double *chain_weight;
+    double *move_weight;  /* [control] */
+    double *low;          /* [limit] */
+    double *high;
+    double *price;        /* [limit]: of a soft one, before its chain's weight */
+    double *squared_price;
+    double *duals;        /* [limit]; it begins with the elements' own */
+    double *level;        /* [limit]: the value, now or after the step */
+    double *share;        /* [size]: the weight of the chains that use it */
+    double *chain_cost;
+    double *step;         /* [size + 1] */
+    double *point_step;   /* [element][NP][NW] */
+    double *figures;      /* see below */
+} Chains;
+
+enum { OBJECTIVE, GAPS, VIOLATION, LARGEST_VIOLATION, LARGEST_MULTIPLIER, WORST_COST, STEP_SIZE };
+
+#define ELEMENTS(c) ((c)->chains * (c)->intervals)
+#define FIRST_MOVE(c) (ELEMENTS(c) * NP * NR)
+#define FIRST_WORST(c) (FIRST_MOVE(c) + (c)->size)
+#define LIMITS(c) (FIRST_WORST(c) + (c)->chains)
+
+static inline double larger(double a, double b) { return a > b || isnan(a) ? a : b; }
+
+static inline int is_soft(const Chains *c, int limit) {
+    return c->price[limit] > 0 || c->squared_price[limit] > 0;
+}
+
+static inline double weight_of(const Chains *c, int limit) {
+    return c->chain_weight[limit / (c->intervals * NP * NR)];
+}
+
+static inline double excess(const Chains *c, int limit) {
+    return larger(c->level[limit] - c->high[limit], c->low[limit] - c->level[limit]);
+}
+
+/* A limit at a point: its slopes along the element's q, and its value. */
+static inline const double *point_limit(const Elements *e, int point, int row, double *value) {
+    if (row < NG) {
+        const double *slopes = AT(e->rows, point * NG + row, NS);
+        *value = slopes[VALUE];
+        return slopes;
+    }
+    *value = e->points[(size_t)point * NW + row - NG];
+    return AT(e->slopes, point * NW + row - NG, NS);
+}
+
+/* What the element's start must change by to meet the end of the one before. */
+static inline double gap(const Chains *c, int element, int i) {
+    const double *start = AT(c->elements->points, element, NP * NW);
+    return (element % c->intervals ? start[i - NW] : c->x[i]) - start[i];
+}
+
+static inline double move(const Chains *c, const double *v, int i) {
+    return v[i] - (c->before[i] < 0 ? c->previous[c->control[i]] : v[c->before[i]]);
+}
+
+static inline double along(const double *slopes, const double *change) {
+    double sum = 0;
+    for (int i = 0; i < NQ; i++) sum += slopes[i] * change[i];
+    return sum;
+}
+
+static void level_moves(Chains *c, const double *step) {
+    for (int i = 0; i < c->size; i++) {
+        double *level = c->level + FIRST_MOVE(c) + i;
+        *level = c->before[i] < 0 ? 0 : move(c, c->elements->v, i) + (step ? move(c, step, i) : 0);
+    }
+}
+
+/* Linearize every element, and fill in the figures of the present point. */
+EXPORT void assess(Chains *c) {
+    Elements *e = c->elements;
+    linearize(e, 0, ELEMENTS(c));
+    double *figures = c->figures, objective = 0;
+    figures[GAPS] = figures[VIOLATION] = figures[LARGEST_VIOLATION] = 0;
+    figures[WORST_COST] = -INFINITY;
+    memset(c->share, 0, sizeof(double) * c->size);
+    for (int chain = 0, element = 0; chain < c->chains; chain++) {
+        c->chain_cost[chain] = 0;
+        for (int k = 0; k < c->intervals; k++, element++) {
+            c->chain_cost[chain] += e->cost[element * NS + VALUE];
+            figures[GAPS] += e->unsolved[element];
+            for (int i = 0; i < NX; i++) figures[GAPS] += fabs(gap(c, element, i));
+            for (int point = element * NP; point < (element + 1) * NP; point++)
+                for (int row = 0; row < NR; row++) point_limit(e, point, row, c->level + point * NR + row);
+        }
+        for (int j = 0; j < c->locals; j++) c->share[c->shared[chain * c->locals + j]] += c->chain_weight[chain];
+        objective += c->chain_weight[chain] * c->chain_cost[chain];
+        figures[WORST_COST] = larger(c->chain_cost[chain], figures[WORST_COST]);
+    }
+    if (c->worst_case) objective = figures[WORST_COST];
+    level_moves(c, 0);
+    for (int i = 0; i < c->size; i++)
+        if (c->control[i] >= 0)
+            objective += c->share[i] * c->move_weight[c->control[i]] * move(c, e->v, i) * move(c, e->v, i);
+    for (int limit = 0; limit < FIRST_WORST(c); limit++) {
+        double over = excess(c, limit);
+        if (over <= 0) continue;
+        if (is_soft(c, limit)) {
+            objective += weight_of(c, limit) * over * (c->price[limit] + c->squared_price[limit] * over);
+        } else {
+            figures[VIOLATION] += over;
+            figures[LARGEST_VIOLATION] = larger(over, figures[LARGEST_VIOLATION]);
+        }
+    }
+    figures[OBJECTIVE] = objective;
+}
+
+/* The costates that go with the duals, and with them every element's Hessian. */
+EXPORT void curve_chains(Chains *c) {
+    Elements *e = c->elements;
+    double largest = 0;
+    for (int chain = 0; chain < c->chains; chain++) {
+        double costate[NS] = {0}, value;
+        for (int element = (chain + 1) * c->intervals - 1; element >= chain * c->intervals; element--) {
+            e->weight[element] = c->worst_case ? c->duals[FIRST_WORST(c) + chain] : c->chain_weight[chain];
+            double *at_end = memcpy(AT(e->costate, element, NX), costate, sizeof(double) * NX);
+            curve_element(e, element);
+            memset(costate, 0, sizeof costate);
+            add_scaled(costate, e->weight[element], AT(e->cost, element, NS), NS);
+            for (int i = 0; i < NX; i++) add_scaled(costate, at_end[i], AT(e->slopes, element * NP * NW + END + i, NS), NS);
+            for (int limit = element * NP * NR; limit < (element + 1) * NP * NR; limit++)
+                if (c->duals[limit] != 0)
+                    add_scaled(costate, c->duals[limit], point_limit(e, limit / NR, limit % NR, &value), NS);
+            for (int i = 0; i < NX; i++) largest = larger(fabs(costate[i]), largest);
+        }
+    }
+    c->figures[LARGEST_MULTIPLIER] = largest;
+}
+
+/* Carry the step of the variables through the chains, to the points, the costs and the limits. */
+EXPORT void predict(Chains *c) {
+    const Elements *e = c->elements;
+    double size = 0;
+    for (int chain = 0, element = 0; chain < c->chains; chain++) {
+        c->chain_cost[chain] = 0;
+        for (int k = 0; k < c->intervals; k++, element++) {
+            double change[NQ], *point_step = AT(c->point_step, element, NP * NW);
+            for (int i = 0; i < NX; i++) change[i] = gap(c, element, i) + (k ? point_step[i - NW] : 0);
+            for (int j = 0; j < NV; j++) change[NX + j] = c->step[e->variable[element * NV + j]];
+            for (int i = 0; i < NP * NW; i++) {
+                point_step[i] = along(AT(e->slopes, element * NP * NW + i, NS), change);
+                size = larger(fabs(point_step[i]), size);
+            }
+            c->chain_cost[chain] += e->cost[element * NS + VALUE] + along(AT(e->cost, element, NS), change);
+            for (int point = element * NP; point < (element + 1) * NP; point++) {
+                double *level = c->level + point * NR;
+                for (int row = 0; row < NG; row++) {
+                    const double *slopes = point_limit(e, point, row, level + row);
+                    level[row] += along(slopes, change);
+                }
+                for (int i = 0; i < NX; i++)
+                    level[NG + i] = e->points[(size_t)point * NW + i] + c->point_step[(size_t)point * NW + i];
+            }
+        }
+        c->level[FIRST_WORST(c) + chain] = c->chain_cost[chain] - c->figures[WORST_COST] - c->step[c->size];
+    }
+    level_moves(c, c->step);
+    for (int i = 0; i < c->size; i++) size = larger(fabs(c->step[i]), size);
+    c->figures[STEP_SIZE] = size;
+}

@@ -1,0 +1,1 @@
+"""Sequential quadratic programming on the compiled kernel: the fast solvers."""
