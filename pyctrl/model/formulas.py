@@ -44,7 +44,7 @@ class Formula:
     def __call__(self, columns: Mapping[str, ArrayLike]) -> np.ndarray:
         """Its values, one row for each element, at every row of the columns."""
         if not self.names:
-            return np.array(ca.evalf(self.value).elements())[:, None]
+            return self._constant
         given = np.broadcast_arrays(*(np.atleast_1d(columns[name]) for name in self.names))
         count = len(given[0])
         if not count:
@@ -69,6 +69,12 @@ class Formula:
             if len(found) > 1_000_000:
                 raise InputError(f"'{self.text}' switches over a million times. Make it slower.")
         return found
+
+    @cached_property
+    def _constant(self) -> np.ndarray:
+        values = np.array(ca.evalf(self.value).elements())[:, None]
+        values.flags.writeable = False
+        return values
 
     @cached_property
     def _function(self) -> ca.Function:
@@ -126,7 +132,7 @@ class Vocabulary:
 
     def formula(self, given: Any, unit: str = "") -> Formula:
         """A number, an expression or a list of them; `unit` is what it must come out in."""
-        with _not_too_deep():
+        with _explained(given):
             return self._evaluated(self._tree(given, ()), str(given), unit)[1]
 
     def scalar(self, given: Any, unit: str = "") -> Formula:
@@ -137,7 +143,7 @@ class Vocabulary:
 
     def limits(self, text: str) -> list[Limit]:
         """The sides of a constraint such as `1 <= sum(u) <= 7`."""
-        with _not_too_deep():
+        with _explained(text):
             return list(self._limits(self._tree(text, ()), text))
 
     @classmethod
@@ -255,12 +261,20 @@ class _StudyEvaluator(Evaluator):
 
 
 @contextmanager
-def _not_too_deep() -> Iterator[None]:
+def _explained(given: Any) -> Iterator[None]:
     try:
         yield
     except RecursionError:
         raise InputError(
             "The expression is nested too deeply. Use sum(...) for many terms."
+        ) from None
+    except InputError:
+        raise
+    except (TypeError, ValueError, AttributeError, LookupError, RuntimeError, SystemError):
+        # NumPy and CasADi each have their own ways to refuse an operand.
+        raise InputError(
+            f"Cannot evaluate '{str(given)[:200]}'. Check the number and the sizes of the "
+            "arguments, and that each name is a variable and not a component."
         ) from None
 
 

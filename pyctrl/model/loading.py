@@ -29,7 +29,7 @@ def load(
     values to parameters, to inputs and to the states at the start.
     """
     chosen = find_source(source, name)
-    wanted = {"".join(key.split()): value for key, value in (set or {}).items()}
+    wanted = {settings.without_spaces(key): value for key, value in (set or {}).items()}
     model = Model(chosen, equations_of(chosen))
     # A size must be settled before the elements that it brings into being can be named.
     modifiers: dict[str, str] = {}

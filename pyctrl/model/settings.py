@@ -19,13 +19,18 @@ class HasUnit(Protocol):
     def unit(self) -> str: ...
 
 
+def without_spaces(name: str) -> str:
+    """`A[1, 2]` as `A[1,2]`. A quoted name keeps its own."""
+    return re.sub(r"('[^']*')|\s+", lambda found: found[1] or "", name)
+
+
 def without_subscripts(name: str) -> str:
     return re.sub(r"\[[\d,]*\]", "", name)
 
 
 def matching(name: str, known: Mapping[str, object], kind: str = "variable") -> list[str]:
     """The scalars that a name stands for: itself, or all elements where it omits subscripts."""
-    name = "".join(name.split())
+    name = without_spaces(name)
     if name in known:
         return [name]
     wanted = split_name(name)

@@ -12,7 +12,7 @@ from pyctrl.core.files import bundled, read_text
 from pyctrl.model.frontend import tokens
 from pyctrl.model.frontend.outline import ClassOutline, outline
 
-_CLASS_NAME = re.compile(r"[A-Za-z_]\w*(\.[A-Za-z_]\w*)*", re.ASCII)
+_CLASS_NAME = re.compile(tokens.DOTTED_NAME, re.ASCII)
 # What a model may use of the Modelica Standard Library without having it installed.
 _SMALL_LIBRARY = re.compile(
     r"Modelica(\.(Units|SIunits|Icons|Constants)\b.*"
@@ -97,6 +97,11 @@ def _locate(source: str | os.PathLike[str], name: str | None) -> Source:
     if name and not _CLASS_NAME.fullmatch(name):
         raise InputError(f"'{name}' is not a Modelica class name. Write it as in 'Plant.Tank'.")
     path = Path(source)
+    if path.suffix.lower() == ".fmu":
+        raise InputError(
+            f"{path.name} is an FMU, and holds no equations. Name the Modelica source. "
+            "An FMU can be simulated, or be the fmu in [plant]."
+        )
     if path.is_file() or (path / "package.mo").is_file():
         file, scope = _enclosing_package(path.absolute())
         return _with_libraries(file, name or scope)

@@ -51,6 +51,17 @@ CASES = {
         Real d[2] = (diagonal({2.0, 3}) + identity(2))^2*linspace(time, 2.0, 2);""",
         {"B[3,2]": 4, "c[2]": -1, "j[5]": 4, "s": 14 + 6 + 3 + 14 + 5 + 3, "d[2]": 32},
     ),
+    "Integer vectors in cross and skew": (
+        "",
+        """Real c[3] = cross({1, 2, 3}*time, cross({1, 0, 0}, {0, 1, 0}));
+        Real S[3, 3] = skew({1, 2, 3});""",
+        {"c[1]": 2, "c[2]": -1, "S[1,2]": -3},
+    ),
+    "a variable named like a built-in": (
+        "",
+        "Real skew(start=1, fixed=true); equation der(skew) = 1;",
+        {"skew": 2},
+    ),
     "long for-equation": (
         "",
         """Real x[7](each start=0, each fixed=true); equation der(x[1]) = 1;

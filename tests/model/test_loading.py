@@ -140,6 +140,13 @@ def test_packages_and_neighbouring_libraries(write, values_at):
         load(folder)
 
 
+def test_quoted_names(write):
+    inner = "model 'Tank 1' parameter Real 'the level' = 2; end 'Tank 1';"
+    path = write("site.mo", f"package 'My site' {inner} end 'My site';")
+    assert load(path).name == load(path, "'Tank 1'").name == "'My site'.'Tank 1'"
+    assert load(path, set={"'the level'": 3})["'the level'"].start == 3
+
+
 def test_the_cache_goes_by_content(tank, tmp_path, monkeypatch):
     key = load(tank).equations.key
     copy = shutil.copy(tank, tmp_path / "Copy.mo")

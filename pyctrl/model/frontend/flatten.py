@@ -42,7 +42,8 @@ class _FlatReader:
         for chain in flat["when_chains"]:
             raise InputError(
                 f"{self._locate(chain['first'].get('span'))}: 'when' is not supported: pyctrl "
-                "takes continuous models. Write the switch as an if-expression."
+                "takes continuous models. Write the switch as an if-expression; see "
+                "docs/modelica.md."
             )
         constants: dict[str, tree.Expression] = {
             name: tree.Literal(ordinal) for name, ordinal in flat["enum_literal_ordinals"].items()

@@ -182,5 +182,5 @@ class NodeReader:
     def _unsupported(self, what: str, node: Node) -> InputError:
         return InputError(
             f"{self._locate(node.get('span'))}: {what} is not supported: pyctrl takes continuous "
-            "models. Write it with equations and if-expressions."
+            "models. Write it with equations and if-expressions; see docs/modelica.md."
         )

@@ -4,10 +4,12 @@ import functools
 import re
 from typing import NamedTuple
 
+_IDENTIFIER = r"(?:[A-Za-z_]\w*|'(?:[^'\\]|\\.)*')"
+DOTTED_NAME = rf"{_IDENTIFIER}(?:\.{_IDENTIFIER})*"
 # Comments and white space are dropped. Numbers come before words so that 1e5 holds no name.
 _TOKEN = re.compile(
-    r"""//[^\n]*|/\*.*?\*/|\s+|("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|\d+\.?\d*(?:[eE][+-]?\d+)?"""
-    r"|[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*|.)",
+    r"""//[^\n]*|/\*.*?\*/|\s+|("(?:[^"\\]|\\.)*"|\d+\.?\d*(?:[eE][+-]?\d+)?"""
+    rf"|{DOTTED_NAME}|.)",
     re.DOTALL,
 )
 
@@ -22,7 +24,7 @@ class Token(NamedTuple):
 
     @property
     def is_name(self) -> bool:
-        return self.text[0].isalpha() or self.text[0] == "_"
+        return self.text[0].isalpha() or self.text[0] in "_'"
 
 
 @functools.lru_cache(maxsize=512)

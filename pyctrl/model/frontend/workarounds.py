@@ -5,6 +5,7 @@
 - It drops `terminate`, and any `assert` in an if-equation whose condition varies. The first
   becomes an assert, and the second moves to just after the if-equation.
 - It refuses most `while` loops, which are passed through as a marked `for` loop.
+- It refuses Integer vectors in `cross` and `skew`, whose arguments are multiplied by 1.0.
 """
 
 from dataclasses import dataclass, field
@@ -20,7 +21,8 @@ Edit = tuple[int, int, str]
 
 def respelled(text: str) -> str:
     tokens = tokenize(text)
-    edits = sorted([*_operators(tokens), *_while_loops(tokens), *_nested_asserts(tokens)])
+    finders = (_operators, _while_loops, _nested_asserts, _real_vectors)
+    edits = sorted(edit for find in finders for edit in find(tokens))
     pieces, done = [], 0
     for start, end, new in edits:
         if start >= done:
@@ -39,6 +41,22 @@ def _operators(tokens: tuple[Token, ...]) -> list[Edit]:
         for name, bracket in pairwise(tokens)
         if name.text in openings and bracket.text == "("
     ]
+
+
+def _real_vectors(tokens: tuple[Token, ...]) -> list[Edit]:
+    edits: list[Edit] = []
+    if any(a.text == "function" and b.text in ("cross", "skew") for a, b in pairwise(tokens)):
+        return edits
+    for at, (name, bracket) in enumerate(pairwise(tokens)):
+        if name.text in ("cross", "skew") and bracket.text == "(":
+            # With `=` or nothing in the brackets, a component of that name is being declared.
+            close = _find(tokens, at + 2, (")", "="))
+            if tokens[close].text == ")" and close > at + 2:
+                comma = _find(tokens, at + 2, (",", ")"))
+                for opener, closer in {(at + 1, comma), (comma, close)} - {(close, close)}:
+                    begin, end = tokens[opener].end, tokens[closer].start
+                    edits += [(begin, begin, "1.0*("), (end, end, ")")]
+    return edits
 
 
 def _while_loops(tokens: tuple[Token, ...]) -> list[Edit]:

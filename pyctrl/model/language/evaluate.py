@@ -96,7 +96,7 @@ class Evaluator:
     def unknown_function(self, name: str) -> InputError:
         return InputError(
             f"{name}() is not supported: pyctrl takes continuous models. "
-            "Write it with continuous equations, or leave it out."
+            "Write it with continuous equations, or see docs/modelica.md."
         )
 
     def check(self, statement: tree.Assert, scope: Scope) -> None:
