@@ -2,6 +2,8 @@
 
 import logging
 import sys
+from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
@@ -19,11 +21,28 @@ for command in (compare.compare, simulate.simulate, build.build):
     app.command()(command)
 
 
-def main() -> None:
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"pyctrl {version('pyctrl-modelica')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 1 when something could not finish, and 2 when the input is wrong."""
     logging.basicConfig(format="Warning: %(message)s", level=logging.WARNING)
     try:
-        app(prog_name="pyctrl")
+        app(arguments, prog_name="pyctrl")
     except PyctrlError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

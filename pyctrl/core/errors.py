@@ -17,14 +17,14 @@ class RunError(PyctrlError, RuntimeError):
     """A build, solve or simulation could not finish. The command line exits with status 1."""
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Iterable[str], most: int = 8) -> str:
     """A sentence that offers the nearest known name, or else lists the first few."""
     names = list(dict.fromkeys(known))
     by_lower_case = {candidate.lower(): candidate for candidate in names}
     nearest = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
     if nearest:
         return f"Did you mean '{by_lower_case[nearest[0]]}'?"
-    return f"Choose from: {listing(names)}." if names else "There is none to choose from."
+    return f"Choose from: {listing(names, most)}." if names else "There is none to choose from."
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:
@@ -40,4 +40,5 @@ def located(where: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        said = str(error).startswith(f"Cannot read {where}:")
+        raise InputError(str(error) if said else f"{where}: {error}") from None

@@ -44,7 +44,7 @@ def _likely_encodings(data: bytes) -> tuple[str, ...]:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` once the block has succeeded."""
-    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
+    scratch = path.parent / f".{uuid.uuid4().hex[:12]}{path.suffix}"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:

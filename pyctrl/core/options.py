@@ -1,5 +1,6 @@
 """The base of every object that can be spelled as a table in a study file."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar
 
@@ -35,6 +36,9 @@ class Options(BaseModel):
         for key in table if isinstance(table, Mapping) else ():
             if key not in cls.model_fields:
                 raise InputError(f"There is no key '{key}'. {suggestion(key, cls.model_fields)}")
+            # Python would take true for 1.
+            if isinstance(table[key], bool) and "bool" not in str(cls.model_fields[key].annotation):
+                raise InputError(f"'{key}' is not a switch. Give a value, not true or false.")
         return table
 
 
@@ -59,12 +63,23 @@ def checked(kind: type[Chosen], table: Any, where: str = "") -> Chosen:
         elif error["type"] == "value_error":
             message = str(error["ctx"]["error"])
         else:
-            wanted = error["msg"].replace("Input should be", "Give")
-            wanted = wanted.partition(" or instance")[0].partition(", unable")[0]
-            message = (
-                f"{error['input']!r:.60} does not fit. {wanted.replace('dictionary', 'table')}."
-            )
+            message = f"{error['input']!r:.60} does not fit. {_remedy(error['msg'])}."
         raise InputError(f"{key}: {message}" if key else message) from None
+
+
+def _remedy(complaint: str) -> str:
+    """Pydantic's complaint in the words of a study file."""
+    for pattern, plain in (
+        (r" or instance.*|, (unable|got) .*| after validation.*|valid ", ""),
+        (r"^Input should be (?=greater|less)", "Give a number "),
+        (r"^Input should be|^\w+ should have", "Give"),
+        ("dictionary", "table"),
+        ("a integer", "a whole number"),
+        ("a string", "a text in quotes"),
+        ("a boolean", "true or false"),
+    ):
+        complaint = re.sub(pattern, plain, complaint)
+    return complaint
 
 
 def _path(table: Any, location: tuple[int | str, ...]) -> list[str]:

@@ -38,7 +38,7 @@ def shown_on_terminal() -> Iterator[None]:
                     display.remove_task(task)
                 display.add_task(activity, total=None if share is None else 1)
                 if not live:
-                    console.print(f"{activity} ...", markup=False, highlight=False)
+                    console.print(f"{activity} ...", markup=False, highlight=False, soft_wrap=True)
             display.update(display.task_ids[0], completed=share)
 
         token = _listener.set(show)

@@ -3,7 +3,7 @@
 import functools
 import math
 import re
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, SupportsFloat
 
 from pyctrl.core.cache import cache_folder
 from pyctrl.core.errors import InputError
@@ -90,10 +90,12 @@ def same_dimension(first: dict[str, int], second: dict[str, int]) -> bool:
 
 def quantity(value: float | str, unit: str = "") -> float:
     """A number, or a text such as "6 h", in `unit`. A bare number is taken as it is."""
-    if not isinstance(value, str):
+    if isinstance(value, SupportsFloat):
         number = float(value)
-    elif found := re.fullmatch(
-        rf"\s*({_NUMBER})\s*(|[^\d\s,.].*?|1/.+?)\s*", value.replace("\N{MINUS SIGN}", "-")
+    elif isinstance(value, str) and (
+        found := re.fullmatch(
+            rf"\s*({_NUMBER})\s*(|[^\d\s,.].*?|1/.+?)\s*", value.replace("\N{MINUS SIGN}", "-")
+        )
     ):
         factor, offset = conversion(found[2], unit) if found[2] else (1.0, 0.0)
         number = float(found[1]) * factor + offset

@@ -40,6 +40,8 @@ class Method:
 def read_methods(tables: Mapping[str, dict[str, Any]], problem: Problem) -> list[Method]:
     methods: dict[str, Method] = {}
     for family, table in tables.items():
+        if not family.strip():
+            raise InputError("methods: A method has no name. Write it as in [methods.radau].")
         for name, varied, settings in _variants(family, table):
             if name.casefold() in methods:
                 raise InputError(f"methods.{family}: Two methods are named '{name}'. Rename one.")

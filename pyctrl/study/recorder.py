@@ -35,13 +35,13 @@ class Samples:
 
 def row_times(stop: float, step: float, columns: int) -> np.ndarray:
     """One for each step from zero, and the last exactly at `stop`."""
-    count = math.ceil(stop / step * (1 - 1e-12))
+    count = stop / step * (1 - 1e-12)
     if count * (columns + 1) > MOST_VALUES:
         raise InputError(
-            f"{count:,} rows of {columns} variables are more than the {MOST_VALUES:,} values that "
-            "a result may hold. Choose a longer step between rows."
+            f"{count:.3g} rows of {columns} variables are more than the {MOST_VALUES:,} values "
+            "that a result may hold. Choose a longer step between rows."
         )
-    return np.append(step * np.arange(count), stop)
+    return np.append(step * np.arange(max(math.ceil(count), 1)), stop)
 
 
 class Recorder:
@@ -107,16 +107,21 @@ class Recorder:
         try:
             read = self._plant.record(times, self._read, rates)
         except PlantError as error:
-            self._keep_rows(error.rows[at_rows[at_rows < len(error.rows)]])
+            self._keep(times, at_rows, error.rows.reshape(len(error.rows), len(self._read)))
             raise
-        self._keep_rows(read[at_rows])
+        self._keep(times, at_rows, read)
+
+    def _keep(self, times: np.ndarray, at_rows: np.ndarray, read: np.ndarray) -> None:
+        """`read` is shorter than `times` if the plant failed on the way."""
+        begin, end, count = times[0], times[-1], len(read)
+        self._keep_rows(read[at_rows[at_rows < count]])
         if math.isfinite(self._spacing):
             gaps, weights = np.diff(times[::2]) / 6, np.zeros(len(times))
             weights[1::2] = 4 * gaps
             weights[:-1:2] += gaps
             weights[2::2] += gaps
             times[0], times[-1] = begin + NUDGE * (end - begin), end - NUDGE * (end - begin)
-            self._pieces.append((times, weights, read[:, self._sampled_at]))
+            self._pieces.append((times[:count], weights[:count], read[:, self._sampled_at]))
 
     def _stops(self, begin: float, end: float, due: np.ndarray) -> np.ndarray:
         edges = np.unique([begin, *due, end])
@@ -137,7 +142,15 @@ class Recorder:
 def values_at(signals: Mapping[str, Signal], time: float, interval: float) -> dict[str, float]:
     """The values just after a time."""
     after = np.array([time + NUDGE * interval])
-    return {name: float(signal.at(after)[0]) for name, signal in signals.items()}
+    return {name: float(_finite(name, signal, after)[0]) for name, signal in signals.items()}
+
+
+def _finite(name: str, signal: Signal, times: np.ndarray) -> np.ndarray:
+    values = signal.at(times)
+    if not np.isfinite(values).all():
+        when = round(times[~np.isfinite(values)].min(), 6)
+        raise RunError(f"The signal {name} is not finite at time {when:g} s. Check its expression.")
+    return values
 
 
 def _cubic_pieces(
@@ -149,9 +162,7 @@ def _cubic_pieces(
         if isinstance(signal, Constant):
             values[name] = signal.value
             continue
-        found = signal.at(begin + span * np.concatenate([_FIT_POINTS, _TEST_POINTS]))
-        if not np.isfinite(found).all():
-            raise RunError(f"The signal {name} is not finite after time {begin:g} s. Check it.")
+        found = _finite(name, signal, begin + span * np.concatenate([_FIT_POINTS, _TEST_POINTS]))
         values[name] = float(found[0])
         if (found != found[0]).any():
             cubic = _TO_COEFFICIENTS @ found[:4]

@@ -44,6 +44,8 @@ class Scorer:
         self._indicators: dict[str, _Indicator] = {}
         for name, table in indicators.items():
             with located(f"indicators.{name}"):
+                if name in ("cost", "time"):
+                    raise InputError("That name is taken. Rename the indicator.")
                 self._indicators[name] = self._read(table, vocabulary)
         measured = [i for i in self._indicators.values() if i.table.measure != "value"]
         limits = [*self.limits, *self._final_limits, *(x for i in measured for x in i.limits)]
@@ -72,7 +74,7 @@ class Scorer:
             return
         f, time = self._formulation, samples.time
         columns: dict[str, Any] = {**run.constants, **samples.columns, "time": time}
-        complete = run.time[-1] >= stop
+        complete = bool(len(run.time) and run.time[-1] >= stop)
 
         def values(formula: Formula) -> np.ndarray:
             return np.broadcast_to(formula(columns), (formula.size, len(time)))

@@ -10,7 +10,7 @@ from typing import Any
 from pyctrl.analysis import steady_state
 from pyctrl.control.controller import Feedback
 from pyctrl.control.fixed import Fixed
-from pyctrl.core.errors import InputError, listing, located, suggestion
+from pyctrl.core.errors import InputError, RunError, listing, located, suggestion
 from pyctrl.core.files import bundled, read_text
 from pyctrl.core.options import checked
 from pyctrl.core.progress import announce
@@ -39,8 +39,9 @@ def load_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> "Study":
     path, known = Path(study), bundled_studies()
     if not path.is_file():
         if str(study) not in known:
-            others = [*known, *map(str, path.parent.glob("*.toml"))]
-            raise InputError(f"There is no study '{study}'. {suggestion(str(study), others)}")
+            others = [*map(str, path.parent.glob("*.toml")), *known]
+            hint = suggestion(str(study), others, most=len(others))
+            raise InputError(f"There is no study '{study}'. {hint}")
         path = known[str(study)]
     text = read_text(path)
     with located(str(path)):
@@ -141,10 +142,13 @@ class Study:
                     raise InputError(
                         f"'{wrong[0]}' is not an input. Choose from: {listing(sorted(inputs))}."
                     )
+                try:
+                    first = values_at(found, 0.0, self.file.problem.step)
+                except RunError as error:
+                    raise InputError(str(error)) from None
             self.signals |= found
             self.measured_signals += list(found) * (table.known == "now")
             if table.known != "never":
-                first = values_at(found, 0.0, self.file.problem.step)
                 held = {name: Constant(value) for name, value in first.items()}
                 self.believed_signals |= found if table.known == "ahead" else held
 
@@ -181,9 +185,8 @@ class Study:
         measured = [*self.scorer.names, *(name for formula in shown for name in formula.names)]
         known = {"time", *self.plant.variables, *self.signals, *self.formulation.parameter_values}
         if missing := [name for name in measured if name not in known]:
-            raise InputError(
-                f"plant: It has no variable '{missing[0]}'. {suggestion(missing[0], known)}"
-            )
+            hint = suggestion(missing[0], self.plant.variables)
+            raise InputError(f"plant: It has no variable '{missing[0]}'. {hint}")
 
     def _check_methods(self) -> None:
         used = {name for f in self.formulations.values() for name in f.names} | {*self.scorer.names}

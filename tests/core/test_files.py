@@ -1,0 +1,37 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from pyctrl.core.cache import cached_file
+from pyctrl.core.files import read_text, replacing
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_text_is_read_as_people_save_it(encoding, tmp_path):
+    path = tmp_path / "study.toml"
+    path.write_bytes("a = '20 °C'\r\nb = 'Gulløy'\r".encode(encoding))
+    assert read_text(path) == "a = '20 °C'\nb = 'Gulløy'\n"
+
+
+def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(write):
+    def write_half(path):
+        with replacing(path) as scratch:
+            scratch.write_text("ne")
+            raise KeyboardInterrupt
+
+    path = write("result.csv", "old")
+    with pytest.raises(KeyboardInterrupt):
+        write_half(path)
+    assert [file.read_text() for file in path.parent.iterdir()] == ["old"]
+
+
+def test_an_entry_that_many_want_at_once_is_built_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYCTRL_CACHE", str(tmp_path))
+    builds = []
+
+    def entry(_):
+        return cached_file("kind", "name", lambda path: builds.append(path.write_text("built")))
+
+    with ThreadPoolExecutor(4) as pool:
+        assert {path.read_text() for path in pool.map(entry, range(8))} == {"built"}
+    assert len(builds) == 1
