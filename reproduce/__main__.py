@@ -1,0 +1,57 @@
+"""`python -m reproduce [THESIS ...]` rewrites those theses' sections of docs/reproduction.md."""
+
+import argparse
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pyctrl
+from pyctrl.core.progress import shown_on_terminal
+from reproduce.pages import DOCS, paragraph, replace_section, table
+from reproduce.thesis import Row, Thesis
+
+# Each is a module here, with a `THESIS`.
+THESES = ("nalum",)
+
+
+def reproduce(key: str, thesis: Thesis, page: Path) -> list[Row]:
+    """Run the experiments and write their section. Gives the rows that are missed unexcused."""
+    parts = [f"## {thesis.author}, *{thesis.title}* ({thesis.year})", paragraph(thesis.note)]
+    failures = []
+    for experiment in thesis.experiments:
+        print(f"{key}: {experiment.study}", flush=True)
+        with shown_on_terminal():
+            rows = list(experiment.rows(pyctrl.compare(experiment.study)))
+        failures += [row for row in rows if row.fails]
+        parts += [
+            f"### {experiment.title}",
+            paragraph(f"Study `{experiment.study}`. {experiment.note}"),
+            table(("Quantity", "Published", "Ours", "Tolerance", "Met"), map(_cells, rows)),
+        ]
+    replace_section(page, key, "\n\n".join(parts))
+    return failures
+
+
+def _cells(row: Row) -> tuple[str, ...]:
+    missed = f"no: {row.excuse}" if row.excuse else "**no**"
+    verdict = "" if row.met is None else "yes" if row.met else missed
+    return row.quantity, row.published, row.ours, row.tolerance, verdict
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser("python -m reproduce", description=__doc__)
+    parser.add_argument("theses", nargs="*", metavar="THESIS", help=", ".join(THESES))
+    chosen = parser.parse_args().theses or THESES
+    if unknown := [key for key in chosen if key not in THESES]:
+        parser.error(f"There is no thesis '{unknown[0]}'. Choose from: {', '.join(THESES)}.")
+    failures = []
+    for key in chosen:
+        thesis = import_module(f"reproduce.{key}").THESIS
+        failures += reproduce(key, thesis, DOCS / "reproduction.md")
+    for row in failures:
+        print(f"Not met: {row.quantity}: {row.ours}, against {row.published}", file=sys.stderr)
+    return int(bool(failures))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
