@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from pyctrl.cli import table_options as table
 from pyctrl.cli.arguments import Assignments, Backend, ClassName, Source, settings
 from pyctrl.core.errors import RunError
 from pyctrl.core.files import require_writable
@@ -28,6 +29,15 @@ def simulate(
         bool, typer.Option("--steady", help="Start at the steady state for the initial inputs.")
     ] = False,
     backend: Backend = "auto",
+    column: table.Columns = None,
+    sheet: table.Sheet = None,
+    time_column: table.TimeColumn = None,
+    units: table.Units = None,
+    decimal: table.Decimal = None,
+    date_order: table.DateOrder = None,
+    time_zone: table.TimeZone = None,
+    origin: table.Origin = None,
+    gaps: table.Gaps = None,
 ) -> None:
     """Run the plant's FMU, and write every variable to a CSV file."""
     from pyctrl import study
@@ -42,6 +52,17 @@ def simulate(
             step=step,
             set=settings(assignments),
             inputs=inputs,
+            columns=table.pairs("--column", column),
+            table_format={
+                "sheet": sheet,
+                "time_column": time_column,
+                "units": table.pairs("--units", units),
+                "decimal": decimal,
+                "date_order": date_order,
+                "time_zone": time_zone,
+                "origin": origin,
+                "gaps": gaps or [],
+            },
             interpolate=interpolate,
             steady=steady,
             backend=backend,

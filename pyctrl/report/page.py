@@ -1,9 +1,63 @@
 """The HTML report of a comparison."""
 
-import html
+import shlex
+from collections.abc import Callable, Sequence
+from pprint import pformat
 
+from pyctrl.report.comparison.effort import settings, step_times
+from pyctrl.report.comparison.entrants import entrants_of
+from pyctrl.report.comparison.finding import contests_of, finding
+from pyctrl.report.comparison.histories import cross_plots, histories
+from pyctrl.report.comparison.predictions import forecasts, plans
+from pyctrl.report.comparison.scoreboard import comparison_table, faults
+from pyctrl.report.comparison.subjects import Subjects
+from pyctrl.report.shell.blocks import Block, Code, Facts
+from pyctrl.report.shell.display import counted, time_unit
+from pyctrl.report.shell.document import attempted, document
+from pyctrl.report.shell.provenance import diagram, tools
 from pyctrl.study import Results
+from pyctrl.study.methods import dotted
 
 
 def report_html(results: Results) -> str:
-    return f"<h1>{html.escape(results.study.title)}</h1>"
+    """One self-contained page, also where runs failed, were interrupted or never began."""
+    study, subjects = results.study, Subjects(results)
+    entrants = entrants_of(results, subjects)
+    contests = contests_of(study, entrants)
+    clock = time_unit(max(map(study.duration, study.methods)))
+    drawn = [entrant for entrant in entrants if len(entrant.run.time)]
+    parts: dict[str, Callable[[], Sequence[Block]]] = {
+        "Finding": lambda: [*finding(contests), *comparison_table(contests)],
+        "On the plant": lambda: histories(drawn, subjects, clock) if drawn else [],
+        "Operating paths": lambda: cross_plots(study, drawn, subjects) if drawn else [],
+        "Failures and broken limits": lambda: faults(entrants, clock),
+        "Effect of the settings": lambda: settings(entrants),
+        "Prediction against plant": lambda: plans(study, drawn, subjects, clock),
+        "What the controllers expected": lambda: forecasts(study, drawn, subjects, clock),
+        "Time for a step": lambda: step_times(entrants, clock),
+        "The plant": lambda: diagram(study.plant.model or study.model),
+        "Repeat this run": lambda: _recipe(results),
+    }
+    sections = [attempted(title, draw) for title, draw in parts.items()]
+    subtitle = f"pyctrl comparison · {counted(len(entrants), 'method')} on {study.model.name}"
+    return document(study.title, subtitle, study.file.description, sections)
+
+
+def _recipe(results: Results) -> list[Block]:
+    study, model = results.study, results.study.model
+    plant = study.plant.model.name if study.plant.model else study.plant.fmu.name
+    changes = ", ".join(f"{key} = {value}" for key, value in dotted(study.file.plant.set).items())
+    sizes = f"{counted(len(model.states), 'state')} and {counted(len(model.inputs), 'input')}"
+    facts = Facts(
+        [
+            ("Model", f"{model.name}, with {sizes}"),
+            ("Plant", f"{plant}, with {changes}" if changes else plant),
+            ("FMU", results.plant_tool or "not run"),
+            *tools(),
+        ]
+    )
+    if study.text:
+        command = shlex.join(["pyctrl", "compare", study.origin])
+        return [Code(command), facts, Code(study.text.strip(), "The study file")]
+    tables = pformat(study.file.model_dump(exclude_unset=True), width=90, sort_dicts=False)
+    return [Code(f'import pyctrl\n\nstudy = {tables}\npyctrl.compare(study, "results")'), facts]

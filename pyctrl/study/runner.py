@@ -93,8 +93,9 @@ class Runner:
         if unseen := [name for name in controller.needs if name not in study.sensors.names]:
             raise InputError(f"It needs {listing(unseen)}. Add that to 'measured' in [loop].")
         measured_signals = {name: study.signals[name] for name in study.measured_signals}
-        shown = {round(time / sample) for time in study.file.report.predictions_at}
         count = math.ceil(self._stop / sample * (1 - 1e-12))
+        shown = {min(round(time / sample), count - 1) for time in study.file.report.predictions_at}
+        shown = shown or {0, count // 3, 2 * count // 3}
         with self._recording() as (plant, recorder):
             measure = study.sensors.attached_to(plant)
             for k in range(count):

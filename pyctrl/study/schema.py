@@ -6,6 +6,7 @@ from pydantic import Field, NonNegativeInt, model_validator
 
 from pyctrl.core.errors import InputError
 from pyctrl.core.options import Duration, Options, Positive, Time, Values
+from pyctrl.core.tables import TableFormat
 from pyctrl.fmu import Backend
 from pyctrl.optimize.problem import Problem
 
@@ -40,7 +41,7 @@ class PlantTable(ModelTable):
         return self
 
 
-class SignalTable(Options):
+class SignalTable(TableFormat):
     """An input that no method controls, or a reference for use in expressions."""
 
     value: Values | None = None
@@ -130,7 +131,11 @@ class ReportTable(Options):
     """Expressions to plot over time. By default, the outputs and what the cost depends on."""
     cross_plots: list[CrossPlot] = []
     predictions_at: list[Time] = []
-    """Times at which to show what each closed-loop method expected."""
+    """Times at which to show what each closed-loop method expected. By default, three."""
+    tie: float = Field(default=1e-3, ge=0, lt=1)
+    """Costs that differ by less than this share are a tie."""
+    limit_tolerance: float = Field(default=1e-4, ge=0, lt=1)
+    """A method cannot win if it passes a limit by more than this share of the quantity's size."""
 
 
 class OutputTable(Options):

@@ -3,9 +3,12 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from pyctrl.core.errors import InputError, RunError, located
+from pyctrl.core.options import checked
 from pyctrl.core.progress import announce
+from pyctrl.core.tables import TableFormat
 from pyctrl.core.units import quantity
 from pyctrl.fmu import Backend
 from pyctrl.model import Model, load, with_values
@@ -13,7 +16,7 @@ from pyctrl.model.settings import Setting
 from pyctrl.model.signals import Signal
 from pyctrl.study.recorder import Recorder, row_times, values_at
 from pyctrl.study.results import Trace
-from pyctrl.study.signals import tabulated
+from pyctrl.study.signals import read_inputs
 from pyctrl.study.truth import TruePlant
 
 _PROGRESS_STEPS = 50
@@ -27,11 +30,16 @@ def simulate(
     step: float | str,
     set: Mapping[str, Setting] | None = None,
     inputs: str | os.PathLike[str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    table_format: Mapping[str, Any] | None = None,
     interpolate: bool = False,
     steady: bool = False,
     backend: Backend = "auto",
 ) -> Trace:
     """Run the FMU of a model, or a ready-made one, with inputs that are constant or from a table.
+
+    `columns` gives the table's name for each input that it calls otherwise, and `table_format` the
+    options that settle what the table leaves open, such as `date_order`.
 
     A run that cannot finish is not an error: its trace has the status "failed", a message, and the
     rows up to there.
@@ -41,8 +49,8 @@ def simulate(
     rows = row_times(stop, step, len(plant.varying))
     signals: dict[str, Signal] = {}
     if inputs:
-        units = {name: plant.variables[name].unit for name in plant.inputs}
-        signals = tabulated(Path(inputs), units, interpolate)
+        format = checked(TableFormat, dict(table_format or {}))
+        signals = read_inputs(Path(inputs), plant, columns or {}, format, interpolate)
         plant = plant.with_values(values_at(signals, 0.0, step))
     trace = Trace(columns=dict.fromkeys(plant.varying, rows[:0]))
     recorder = None

@@ -1,0 +1,1 @@
+"""The sections of the report that compares a study's methods."""
