@@ -1,5 +1,6 @@
 """The classes in a file, found from its tokens: rumoca lists only those that a model uses."""
 
+import functools
 import re
 from dataclasses import dataclass, field
 
@@ -16,6 +17,7 @@ class ClassOutline:
     experiment: dict[str, float] = field(default_factory=dict)
 
 
+@functools.lru_cache(maxsize=512)
 def outline(text: str) -> dict[str, ClassOutline]:
     """Each class by its full name."""
     tokens = (Token("", 0), *tokenize(text), *[Token(" ", len(text))] * 3)

@@ -125,7 +125,7 @@ class Session:
 
     def _unknown_name(self, name: str) -> tuple[str, str] | None:
         for path, text in reversed(self.source.texts.items()):
-            lines = tokens.dotted_names(text)
+            lines = dict(tokens.dotted_names(text))
             if name in lines:
                 return f"{path}:{lines.pop(name)}", f"Declare it. {suggestion(name, lines)}"
         return None

@@ -40,6 +40,7 @@ def within(text: str) -> str:
     )
 
 
+@functools.lru_cache(maxsize=512)
 def dotted_names(text: str) -> dict[str, int]:
     """Each name that may refer to a class, with the line of its first use."""
     lines: dict[str, int] = {}
