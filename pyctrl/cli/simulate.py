@@ -7,7 +7,7 @@ import typer
 
 from pyctrl.cli import table_options as table
 from pyctrl.cli.arguments import Assignments, Backend, ClassName, Source, settings
-from pyctrl.core.errors import RunError
+from pyctrl.core.errors import InputError, RunError
 from pyctrl.core.files import require_writable
 from pyctrl.core.progress import shown_on_terminal
 
@@ -43,6 +43,8 @@ def simulate(
     from pyctrl import study
     from pyctrl.report.files import write_csv
 
+    if output.is_dir():
+        raise InputError(f"{output} is a folder. Name a file, as in {output / 'run.csv'}.")
     require_writable(output.parent)
     with shown_on_terminal():
         trace = study.simulate(

@@ -39,6 +39,7 @@ def write_summary(results: Results, path: Path) -> None:
         "model": study.model.name,
         "plant": results.plant_tool,
         "versions": versions(),
+        "units": {name: study.plant.variables[name].unit for name in study.plant.varying},
         "methods": {name: run.summary() | {"csv": csv_name(name)} for name, run in results.items()},
     }
     write_text(path, json.dumps(_plain(summary), indent=2, ensure_ascii=False) + "\n")

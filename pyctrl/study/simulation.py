@@ -79,6 +79,8 @@ def true_plant(
     if isinstance(source, Model):
         return TruePlant.of_model(with_values(source, values), backend)
     if Path(source).suffix.lower() == ".fmu" or Path(source, "modelDescription.xml").is_file():
+        if name:
+            raise InputError(f"An FMU holds one model, so '{name}' cannot be chosen. Leave it out.")
         return TruePlant(Path(source), {}).with_values(values)
     announce(f"Importing {source}")
     return TruePlant.of_model(load(source, name, set=values), backend)
