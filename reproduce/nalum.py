@@ -236,8 +236,9 @@ THESIS = Thesis(
             settings,
             """Thinned from 21, 28 and 12 settings of collocation, single and multiple shooting,
             with up to ten random starts each, to 9, 4 and 4 with one start. Shooting uses the
-            Rosenbrock integrator, where the thesis has CVODES. Times depend on the machine and are
-            not judged; [Performance](performance.md) compares the methods.""",
+            Rosenbrock integrator, where the thesis has CVODES, and a solver tolerance of 1e-4. That
+            a loose integrator costs iterations and accuracy does not show with it. Times depend on
+            the machine and are not judged; [Performance](performance.md) compares the methods.""",
         ),
         Experiment(
             "Scaling (table D.3)",
@@ -245,7 +246,8 @@ THESIS = Thesis(
             scaling,
             """Thinned from ten random first guesses to a fixed one. A run fails if it needs over
             50 iterations. The thesis draws its guesses mostly outside the limits and ours lies
-            inside, which makes the unscaled problem easier.""",
+            inside, which may be why fewer fail. Unscaled single shooting runs out of iterations on
+            its way to a better local optimum than the others find.""",
         ),
         Experiment(
             "Accuracy of collocation (figures D.10, D.11)", "well-network-accuracy", accuracy
@@ -263,7 +265,8 @@ THESIS = Thesis(
             maximizing,
             """The limits are not published; we use 0.8 to 2 kg/s. The published optimum is better
             with a supply of 5 than of 6, so those two rows come from other limits or other local
-            optima, and cannot be reproduced from the text.""",
+            optima, and cannot be reproduced from the text. That the gain is largest when gas is
+            scarce shows only with a lower limit of 0.5 kg/s, so both limits are given.""",
         ),
         Experiment(
             "Free gas (figure D.14)",
