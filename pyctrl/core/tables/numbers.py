@@ -29,7 +29,8 @@ _GRAMMARS = {
     )
     for mark, group in (".,", ",.")
 }
-_PLAIN = {mark: re.compile(rf"[-+\d{mark}eE]*") for mark in ".,"}
+_PLAIN = {mark: re.compile(rf"[-+\d{mark}eE;]*") for mark in ".,"}
+_BATCH = 32  # cells; few, so that most batches hold no gap
 _ATMOSPHERE = 101325.0  # Pa
 _PRESSURE = re.compile(r"(bar|mbar|psi|kPa|MPa) ?\(?([ag])\)?")
 _BY_LOWER_CASE = {
@@ -74,20 +75,39 @@ def read_numbers(
     factor, offset = _header_conversion(column, unit, wanted)
     words = {str(gap).strip().lower() for gap in format.gaps}
     codes = {float(word) for word in words if re.fullmatch(r"[-+]?\d+\.?\d*(e[-+]?\d+)?", word)}
-    values = np.empty(len(column.cells))
-    is_plain = _PLAIN[mark].fullmatch
-    for row, cell in enumerate(column.cells):
-        try:
-            if isinstance(cell, str) and not is_plain(cell):
-                raise ValueError
-            number, own = float(cell.replace(",", ".") if isinstance(cell, str) else cell), ""
-        except ValueError:
-            number, own = _unusual(column, row, mark, words)
-        scale = _cell_conversion(column, row, own, wanted) if own else (factor, offset)
-        values[row] = math.nan if number in codes else number * scale[0] + scale[1]
+    numbers = np.empty(len(column.cells))
+    with_units = {}
+    for first in range(0, len(numbers), _BATCH):
+        rows = range(first, min(first + _BATCH, len(numbers)))
+        if plain := _plain(column.cells[first : rows.stop], mark):
+            numbers[first : rows.stop] = plain
+            continue
+        for row in rows:
+            plain = _plain(column.cells[row : row + 1], mark)
+            numbers[row], own = (plain[0], "") if plain else _unusual(column, row, mark, words)
+            if own:
+                scale, shift = _cell_conversion(column, row, own, wanted)
+                with_units[row] = numbers[row] * scale + shift
+    with np.errstate(over="ignore"):
+        values = numbers * factor + offset
+    values[list(with_units)] = list(with_units.values())
+    values[np.isin(numbers, list(codes))] = np.nan
     if np.isinf(values).any():
         raise column.fault(int(np.isinf(values).argmax()), "is too large. Correct or delete it.")
     return values
+
+
+def _plain(cells: Sequence[Cell], mark: str) -> list[float] | None:
+    """The quick way, for cells that all hold bare numbers."""
+    if all(type(cell) is float for cell in cells):
+        return list(map(float, cells))
+    text = ";".join(map(str, cells))
+    if not _PLAIN[mark].fullmatch(text) or text.count(";") >= len(cells):
+        return None
+    try:
+        return list(map(float, text.replace(",", ".").split(";")))
+    except ValueError:
+        return None
 
 
 def _parts(cell: Cell) -> tuple[str, str] | None:

@@ -178,7 +178,7 @@ def _breaches(contest: Contest) -> Iterator[str]:
     if grazing := [e for e in contest.winners if e.breaches]:
         e = max(grazing, key=lambda e: e.breaches[0].share)
         yield (
-            f"{e.name} passes “{e.breaches[0].limit}” by {e.breaches[0].amount}, which is within "
+            f"{e.name} oversteps “{e.breaches[0].limit}” by {e.breaches[0].amount}, within "
             f"the tolerance of {percent(contest.study.file.report.limit_tolerance)}."
         )
 

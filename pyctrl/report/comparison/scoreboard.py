@@ -27,6 +27,8 @@ def comparison_table(contests: list[Contest]) -> list[Block]:
     study = contests[0].study
     indicators = study.file.indicators
     inline = indicators if len(indicators) <= _MOST_INLINE else {}
+    everyone = [entrant for contest in contests for entrant in contest.entrants]
+    sizes = {n: max(abs(e.run.indicators.get(n) or 0) for e in everyone) for n in indicators}
     sorts = ["median step" if contest.closed_loop else "solve" for contest in contests]
     columns = [
         _METHOD,
@@ -44,14 +46,13 @@ def comparison_table(contests: list[Contest]) -> list[Block]:
     rows: list[list[Cell] | str] = []
     for contest in contests:
         rows += [contest.title] * (len(contests) > 1)
-        rows += [_row(contest, e) + _indicators(e, inline) for e in contest.entrants]
+        rows += [_row(contest, e) + _indicators(e, inline, sizes) for e in contest.entrants]
     blocks: list[Block] = [Grid(columns, rows, _caption(contests)).without_empty_columns()]
     names = [] if inline else list(indicators)
     for first in range(0, len(names), _MOST_BELOW):
         part = names[first : first + _MOST_BELOW]
         columns = [Column(indicators[n].description or n, indicators[n].unit) for n in part]
-        everyone = (e for contest in contests for e in contest.entrants)
-        rows = [[Cell(e.name, pen=e.pen), *_indicators(e, part)] for e in everyone]
+        rows = [[Cell(e.name, pen=e.pen), *_indicators(e, part, sizes)] for e in everyone]
         blocks.append(Grid([_METHOD, *columns], rows))
     return blocks
 
@@ -72,8 +73,11 @@ def _caption(contests: list[Contest]) -> str:
     return f"{spans}. The cost is {cost}{where}. Lower is better."
 
 
-def _indicators(entrant: Entrant, names: Iterable[str]) -> list[Cell]:
-    return [Cell(number(entrant.run.indicators.get(name), 4, zeros=True)) for name in names]
+def _indicators(entrant: Entrant, names: Iterable[str], sizes: dict[str, float]) -> list[Cell]:
+    """Beside the other methods' values, one like 1e-17 is rounding, and is shown as zero."""
+    values = {name: entrant.run.indicators.get(name) for name in names}
+    shown = [v and v * (abs(v) > 1e-12 * sizes[name]) for name, v in values.items()]
+    return [Cell(number(value, 4, zeros=True)) for value in shown]
 
 
 def _row(contest: Contest, entrant: Entrant) -> list[Cell]:
