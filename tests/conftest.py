@@ -1,5 +1,6 @@
 import os
 import textwrap
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -27,3 +28,15 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture(scope="session")
+def plants():
+    """The file with the small plants that several groups of tests share."""
+    return Path(__file__).with_name("plants.mo")
+
+
+@pytest.fixture
+def quick_compiler(monkeypatch):
+    """For tiny problems, optimising the C takes far longer than running it."""
+    monkeypatch.setenv("PYCTRL_CFLAGS", "-O0")

@@ -89,7 +89,8 @@ class _LinearController(RecedingHorizon):
             p = parameters[:own]
             u = self._operating_input(time, x, self._loops(time, x, u, p), u, p)[0]
             point = np.concatenate([[time], x, self._loops(time, x, u, p), u])
-            parameters[own:] = stage.operating_parameters(point, p)
+            operating = stage.operating_parameters(point, p)
+            parameters[own : own + len(operating)] = operating
         situation.coefficients[:, stage.nx :] = self._coefficients(situation.parameters)[
             :, stage.nx :
         ]

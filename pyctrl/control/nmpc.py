@@ -35,6 +35,8 @@ class NMPC(PredictiveSettings, SolverSettings, CollocationSettings, ShootingSett
     """By default sqp on collocation, and ipopt on shooting."""
     transcription: Literal["collocation", "multiple_shooting", "single_shooting"] = "collocation"
     max_iterations: PositiveInt = 100
+    constrain_starts: bool = False
+    """Check limits on states just after each change of input too."""
 
     @model_validator(mode="after")
     def _solver_applies(self) -> Self:

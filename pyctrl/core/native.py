@@ -1,7 +1,9 @@
 """Compile C for this machine, once."""
 
 import functools
+import os
 import platform
+import shlex
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -20,6 +22,7 @@ def native_library(files: Mapping[str, str]) -> Path:
     level = "-O3" if sum(map(len, files.values())) < _LARGE_SOURCE else "-O1"
     flags = [level, "-fno-math-errno", "-fno-trapping-math"]
     flags += ["-march=native"] if platform.machine().lower() in ("x86_64", "amd64") else []
+    flags += shlex.split(os.environ.get("PYCTRL_CFLAGS", ""))
 
     def build(library: Path) -> None:
         with tempfile.TemporaryDirectory(prefix="pyctrl-") as folder:

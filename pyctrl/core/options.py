@@ -82,6 +82,15 @@ def _remedy(complaint: str) -> str:
     return complaint
 
 
+def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Nested tables with dotted keys, since TOML reads `a.b = 1` as `a = {b = 1}`."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        inner = dotted(value) if isinstance(value, dict) else None
+        flat |= {key: value} if inner is None else {f"{key}.{k}": v for k, v in inner.items()}
+    return flat
+
+
 def _path(table: Any, location: tuple[int | str, ...]) -> list[str]:
     """The user's own keys in an error's location, without pydantic's names for alternatives."""
     keys = []

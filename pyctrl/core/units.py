@@ -105,3 +105,11 @@ def quantity(value: float | str, unit: str = "") -> float:
     if math.isnan(number):
         raise InputError("The value is not a number (nan). Give a number.")
     return number
+
+
+def relative_change(value: object) -> float | None:
+    """The share that "+10 %" or "-10 %" stands for. Without its sign, it is no change."""
+    found = (
+        re.fullmatch(rf"\s*(?=[+-])({_NUMBER})\s*%\s*", value) if isinstance(value, str) else None
+    )
+    return float(found[1]) / 100 if found else None

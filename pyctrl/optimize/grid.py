@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import casadi as ca
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -26,6 +25,20 @@ class Grid:
     weights: np.ndarray  # of the quadrature
     samples: np.ndarray  # where signals are read
 
+    @property
+    def point_samples(self) -> np.ndarray:
+        """The sample that belongs to each point."""
+        return np.append(np.arange(len(self.tau) - 1), len(self.samples) - 1)
+
+    @property
+    def driving_samples(self) -> np.ndarray:
+        """Those at which signals enter the dynamics."""
+        return (
+            np.flatnonzero(self.drives)
+            if self.drives.any()
+            else np.arange(1, len(self.samples) - 1)
+        )
+
     def starts_needed(self, checks: np.ndarray) -> bool:
         """Whether the model is evaluated at an interval's first point."""
         return bool(checks[0].any() or self.drives[0] or self.weights[0])
@@ -37,7 +50,7 @@ class Grid:
             if not row.terminal:
                 # At its start, an interval differs from the last one's end only in v and in d.
                 differs = row.on_control + row.on_time + row.on_state > 1
-                mask[0, k] = starts and differs and not row.equality
+                mask[0, k] = (starts or not row.on_state) and differs and not row.equality
                 mask[1:-1, k] = row.on_state and not row.equality
                 mask[-1, k] = True
         return mask
@@ -50,15 +63,17 @@ def collocation_grid(scheme: Scheme, degree: int, equal_weights: bool = False) -
     else:
         roots = legendre.leggauss(degree)[0]
     inner = (roots + 1) / 2
-    slopes, at_end, weights = (part.full() for part in ca.collocation_coeff(inner.tolist()))
     tau = np.array([0, *inner, *([] if scheme == "radau" else [1])])
+    # In Legendre's basis these matrices stay well conditioned at any degree.
+    to_basis = np.linalg.inv(legendre.legvander(np.array([-1, *roots]), degree))
+    weights = np.linalg.inv(legendre.legvander(roots, degree - 1))[0]
     coupling = np.zeros((len(tau), len(tau)))
-    coupling[1 : degree + 1, : degree + 1] = slopes.T
+    coupling[1 : degree + 1, : degree + 1] = 2 * legendre.legval(roots, legendre.legder(to_basis)).T
     if scheme == "legendre":
-        coupling[-1] = [*-at_end.ravel(), 1]
+        coupling[-1] = [*-legendre.legval(1, to_basis), 1]
     collocated = np.isin(np.arange(len(tau)), np.arange(1, degree + 1))
     all_weights = np.zeros(len(tau))
-    all_weights[collocated] = 1 / degree if equal_weights else weights.ravel()
+    all_weights[collocated] = 1 / degree if equal_weights else weights
     return Grid(tau, collocated * np.arange(len(tau)), coupling, all_weights, tau)
 
 

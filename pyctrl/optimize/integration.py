@@ -21,22 +21,22 @@ Integrator = Literal["rosenbrock", "cvodes", "idas"]
 def interval_function(
     stage: Stage,
     grid: Grid,
-    step: float,
     integrator: Integrator,
     tolerance: float,
     outputs: Iterable[float],
 ) -> ca.Function:
     """The states, algebraics and cost at `outputs`, which are shares of a part of the interval.
 
-    Its arguments are `[x, v]`, `[z guess, d at each sample, c]` and the part's `[begin, length]`.
+    Its arguments are `[x, v]`, `[z guess, d at each sample, c]` and `[begin, length, step]`: where
+    the part lies in the interval, and how many seconds the interval has.
     """
-    share, part = ca.SX.sym("share"), ca.SX.sym("part", 2)
+    share, part = ca.SX.sym("share"), ca.SX.sym("part", 3)
     samples = ca.SX.sym("samples", stage.d.numel(), len(grid.samples))
     tau = part[0] + part[1] * share
     d = samples @ ca.vertcat(*_basis(grid.samples, tau))
     d[0] = samples[0, 0] + tau * (samples[0, -1] - samples[0, 0])
     ode, alg, cost = ca.substitute([stage.ode, stage.alg, stage.cost], [stage.d], [d])
-    span = step * part[1]
+    span = part[1] * part[2]
     dae = {
         "t": share,
         "x": stage.x,
@@ -51,7 +51,7 @@ def interval_function(
         options |= {"disable_internal_warnings": True, "quad_err_con": True}
     run = ca.integrator("run", integrator, dae, 0, list(outputs), options)
 
-    w, part = ca.MX.sym("w", stage.nx + stage.nv), ca.MX.sym("part", 2)
+    w, part = ca.MX.sym("w", stage.nx + stage.nv), ca.MX.sym("part", 3)
     data = ca.MX.sym("data", stage.nz + samples.numel() + stage.c.numel())
     x, v = ca.vertsplit(w, [0, stage.nx, w.numel()])
     z, given = ca.vertsplit(data, [0, stage.nz, data.numel()])
@@ -77,7 +77,7 @@ class Simulator:
     def __init__(self, stage: Stage, grid: Grid, layout: Layout) -> None:
         self._stage, self._layout = stage, layout
         outputs = np.maximum(grid.tau, NUDGE)
-        function = interval_function(stage, grid, layout.step, "rosenbrock", 1e-7, outputs)
+        function = interval_function(stage, grid, "rosenbrock", 1e-7, outputs)
         self._interval = Batch(function, layout.chains)
 
     def fill(self, trajectory: Trajectory, situation: Situation) -> float | None:
@@ -95,7 +95,7 @@ class Simulator:
             self._interval(
                 np.hstack([now[:, :nx], trajectory.v[layout.variable[:, k]]]),
                 np.hstack([now[:, nx:], data, situation.coefficients[scenario]]),
-                np.array([0.0, 1.0]),
+                np.array([0.0, 1.0, layout.step]),
             )
             x, z = (r.reshape(*points.shape[::2], -1) for r in self._interval.results[:2])
             if np.isfinite(x).all() and np.isfinite(z).all():

@@ -25,8 +25,9 @@ class Prediction:
         self._stage, self._layout, self._trajectory = stage, layout, trajectory.copy()
         self._parameters = situation.parameters.copy()
         # An interval's start is the end of the one before, so only the very first is kept.
-        samples = [*range(len(grid.tau) - 1), -1]
-        self._data = situation.data[layout.scenario, np.arange(layout.intervals)][:, :, samples]
+        self._data = situation.data[layout.scenario, np.arange(layout.intervals)][
+            :, :, grid.point_samples
+        ]
         self._kept = np.ones((layout.intervals, len(grid.tau)), dtype=bool)
         self._kept[1:, 0] = False
         self._kept[0, 0] = not stage.nz

@@ -49,7 +49,7 @@ class Planner:
         self._simulator = Simulator(stage, self.grid, layout)
         ends = layout.chains * layout.intervals
         self._watch = Batch(stage.function("watch", stage.watch), ends)
-        self._limits = Batch(stage.function("limits", stage.g), ends * (len(self.grid.tau) - 1))
+        self._limits = Batch(stage.function("limits", stage.g), ends * len(self.grid.tau))
 
     def observe(
         self, time: float, x: np.ndarray, previous: np.ndarray, now: Mapping[str, float]
@@ -133,6 +133,8 @@ class Planner:
         """The solver's status and, after a failure, what its last inputs do to the model."""
         if outcome.solved and not outcome.relaxed:
             return outcome.message
+        if outcome.relaxed:
+            return f"{outcome.message}: {self._worst_breach(self.trajectory)}".removesuffix(": ")
         if not np.isfinite(self.trajectory.v).all():
             return outcome.message
         tried = self.trajectory.copy()
@@ -146,17 +148,19 @@ class Planner:
     def _worst_breach(self, trajectory: Trajectory) -> str:
         """The hard limit that is broken most, relative to its size, and from when."""
         stage, layout, rows = self.stage, self.layout, self.stage.rows
-        values = self._at_points(self._limits, trajectory, slice(1, None))
+        values = self._at_points(self._limits, trajectory, slice(None))
         values = np.where([row.equality for row in rows], np.abs(values), values)
         values[..., [row.soft for row in rows]] = 0
-        x = trajectory.points[:, :, 1:, : stage.nx]
+        values[:, :, 0, [not row.on_control for row in rows]] = 0
+        x = trajectory.points[..., : stage.nx].copy()
+        x[:, :, 0] = np.nan  # no input can change a start
         excess = np.concatenate([values, stage.x_lower - x, x - stage.x_upper], axis=-1).max(axis=0)
         excess = np.nan_to_num(excess.reshape(-1, excess.shape[-1]))
         excess[:-1, [k for k, row in enumerate(rows) if row.terminal]] = 0
         if excess.max(initial=0) <= _BROKEN:
             return ""
         worst = int(excess.max(axis=0).argmax())
-        times = (np.arange(layout.intervals)[:, None] + self.grid.tau[1:]).ravel() * layout.step
+        times = (np.arange(layout.intervals)[:, None] + self.grid.tau).ravel() * layout.step
         since = self.situation.time + times[np.argmax(excess[:, worst] > 0.01 * excess.max())]
         name = [*(row.name for row in rows), *stage.bound_names][worst]
         return f"'{name}' cannot be met at time {since:.6g} s"
@@ -176,7 +180,7 @@ class Planner:
         w, given = (array.reshape(*chosen.shape[:3], -1) for array in batch.arguments)
         width, signals = chosen.shape[-1], situation.data.shape[-1]
         w[..., :width], w[..., width:] = chosen, trajectory.v[layout.variable][:, :, None]
-        data = situation.data[:, :, -chosen.shape[2] :]
+        data = situation.data[:, :, self.grid.point_samples[points]]
         given[..., :signals] = data[layout.scenario, np.arange(layout.intervals)]
         given[..., signals:] = situation.coefficients[layout.scenario][:, :, None]
         return batch().reshape(*chosen.shape[:3], batch.results[0].shape[1])

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from pyctrl.core.errors import InputError, located
+from pyctrl.core.options import dotted
+from pyctrl.core.units import relative_change
 from pyctrl.model import with_values
 from pyctrl.model.formulas import Formula
-from pyctrl.model.settings import matching
+from pyctrl.model.settings import flattened, matching, spread
 from pyctrl.model.signals import NUDGE, Constant, Signal
 from pyctrl.optimize.grid import Grid
 from pyctrl.optimize.layout import Layout
@@ -22,7 +24,7 @@ class Situation:
     def __init__(self, stage: Stage, layout: Layout, grid: Grid, tree: Scenarios) -> None:
         self._stage, self._layout = stage, layout
         formulation = stage.formulation
-        self._signals = formulation.signals
+        self._signals, self._driving = formulation.signals, grid.driving_samples
         self._assumed: list[list[tuple[list[int], Formula]]] = []
         parameters = []
         for number, scenario in enumerate(tree.scenarios, 1):
@@ -91,9 +93,10 @@ class Situation:
         signals = list(self._signals)
         parameters: dict[str, float] = {}
         self._assumed.append([])
-        for key, given in scenario.items():
+        for key, given in dotted(scenario).items():
             names = matching(key, {**self._signals, **f.model.variables})
             unit = f.model[names[0]].unit if names[0] in f.model.variables else ""
+            given = _spelled_out(key, given, names)
             with located(key):
                 if names[0] in signals:
                     formula = f.vocabulary.in_terms_of(given, f.given_names, len(names), unit)
@@ -111,7 +114,7 @@ class Situation:
         }
 
     def _sampled(self, signal: Signal, times: np.ndarray) -> np.ndarray:
-        """In an interval that holds a switch, the inner samples are the interval's mean."""
+        """In an interval that holds a switch, the dynamics see the interval's mean."""
         values = signal.at(times)
         step, count = self._layout.step, self._layout.intervals
         switches = (
@@ -123,7 +126,9 @@ class Situation:
             middles, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
             areas = widths * signal.at(self.time + step * middles)
             broken = np.unique(inside.astype(int))
-            values[broken, 1:-1] = np.bincount(middles.astype(int), areas)[broken, None]
+            values[np.ix_(broken, self._driving)] = np.bincount(middles.astype(int), areas)[
+                broken, None
+            ]
         return values
 
     def _bound_controls(self, known: dict[str, Any]) -> None:
@@ -150,3 +155,13 @@ class Situation:
                 f"{self.time + layout.step * layout.block_starts[block]:g} s to its next change. "
                 "Correct them, or let them switch where an interval ends."
             )
+
+
+def _spelled_out(key: str, given: Any, names: list[str]) -> Any:
+    """With each change such as "+10 %" written as an expression in the nominal value."""
+    if all(relative_change(item) is None for item in flattened(given)):
+        return given
+    return [
+        item if (change := relative_change(item)) is None else f"{1 + change!r}*{name}"
+        for name, item in spread(key, given, names).items()
+    ]

@@ -125,9 +125,7 @@ class Stage:
         self.rows = sorted(self.rows + resting_rows, key=lambda row: row.terminal)
 
         bias = ca.SX.sym("bias", self.nx)
-        self._hoist(
-            ode / self.x_scale + bias, alg / self._sizes(alg), costs / self.cost_scale, bias
-        )
+        self._hoist(ode / self.x_scale + bias, alg / self._sizes(alg), costs, bias)
 
     @cached_property
     def varies_in_time(self) -> bool:
@@ -225,6 +223,7 @@ class Stage:
         index = f.model.equations.index
         aliases = {self._values[index[name]].element_hash(): k for name, k in state_of.items()}
         general: list[tuple[Constraint, ca.SX]] = []
+        levels: list[tuple[ca.SX, float]] = []
         seen: set[tuple[int, str, float]] = set()
         for constraint in f.constraints:
             limit = constraint.limit
@@ -239,7 +238,8 @@ class Stage:
                 state = aliases.get(self._identity(limit.quantity, k, quantity))
                 level = float(bound) if bound.is_constant() else math.nan
                 floor = constraint.declared and level == 0 and limit.relation == ">="
-                value = bound - quantity if limit.relation == ">=" else quantity - bound
+                side = -1 if limit.relation == ">=" else 1
+                value = side * (quantity - bound)
                 plain = not (constraint.soft or constraint.terminal or limit.relation == "==")
                 if constraint.declared:
                     if (
@@ -253,7 +253,14 @@ class Stage:
                 elif state is not None and plain and not math.isnan(level):
                     self._bound_state(state, limit, level / self.x_scale[state])
                 else:
+                    if not math.isnan(level):  # as a parameter, it can change with no new code
+                        levels.append((ca.SX.sym("level"), level))
+                        value = side * (quantity - levels[-1][0])
                     general.append((constraint, value))
+        self.p = ca.vertcat(self.p, *(symbol for symbol, _ in levels))
+        values = [level for _, level in levels]
+        self.more_parameters = np.append(self.more_parameters, values)
+        self._start[-1] = np.append(self._start[-1], values)
         self.rows = list(self._rows(general, alg))
 
     def _identity(self, formula: Formula, k: int, expressed: ca.SX) -> int:
@@ -311,10 +318,14 @@ class Stage:
         )
         offsets = np.cumsum([0, *(part.numel() for part in parts)]).tolist()
         self.ode, self.alg, costs, self.g, self.watch = ca.vertsplit(together, offsets)
-        self.cost, self.node_cost, self.terminal = entries(costs)
-        self.c = ca.vertcat(bias, *symbols)
+        # As a coefficient, the cost's scale can follow the interval's length with no new code.
+        weight = ca.SX.sym("weight")
+        self.cost, self.node_cost, self.terminal = entries(weight * costs)
+        self.c = ca.vertcat(bias, weight, *symbols)
         self.coefficients = ca.Function(
-            "coefficients", [self.p], [column([*[0.0] * self.nx, *definitions])]
+            "coefficients",
+            [self.p],
+            [column([*[0.0] * self.nx, 1 / self.cost_scale, *definitions])],
         )
 
 

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Callable, Sequence
 from pprint import pformat
 
+from pyctrl.core.options import dotted
 from pyctrl.report.comparison.effort import settings, step_times
 from pyctrl.report.comparison.entrants import entrants_of
 from pyctrl.report.comparison.finding import contests_of, finding
@@ -16,7 +17,6 @@ from pyctrl.report.shell.display import counted, time_unit
 from pyctrl.report.shell.document import attempted, document
 from pyctrl.report.shell.provenance import diagram, tools
 from pyctrl.study import Results
-from pyctrl.study.methods import dotted
 
 
 def report_html(results: Results) -> str:

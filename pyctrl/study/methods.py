@@ -9,7 +9,7 @@ from typing import Any
 from pyctrl import control, optimize
 from pyctrl.control.controller import Feedback
 from pyctrl.core.errors import InputError, listing, suggestion
-from pyctrl.core.options import checked
+from pyctrl.core.options import checked, dotted
 from pyctrl.optimize.problem import Problem
 from pyctrl.optimize.transcriptions import Transcription
 
@@ -55,15 +55,6 @@ def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     """Tables merge, and the rest replaces."""
     both = {key for key in over if isinstance(over[key], dict) and isinstance(base.get(key), dict)}
     return {**base, **over, **{key: merged(base[key], over[key]) for key in both}}
-
-
-def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
-    """Nested tables with dotted keys, since TOML reads `a.b = 1` as `a = {b = 1}`."""
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        inner = dotted(value) if isinstance(value, dict) else None
-        flat |= {key: value} if inner is None else {f"{key}.{k}": v for k, v in inner.items()}
-    return flat
 
 
 def _variants(

@@ -106,6 +106,8 @@ class IndicatorTable(Options):
     def _one_measure(self) -> Self:
         if sum(getattr(self, key) is not None for key in MEASURES) != 1:
             raise InputError(f"An indicator has one measure. Give one of: {', '.join(MEASURES)}.")
+        if self.stop is not None and self.stop <= (self.start or 0):
+            raise InputError("It stops before it starts. Give a later stop.")
         return self
 
     @property
@@ -144,6 +146,8 @@ class OutputTable(Options):
 
 
 class StudyFile(Options):
+    extends: str | None = None
+    """Another study, whose tables these are laid over. Methods given here replace all of its."""
     title: str = ""
     description: str = ""
     model: ModelTable

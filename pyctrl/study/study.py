@@ -1,8 +1,8 @@
 """A study file, read and checked against its model before anything runs."""
 
 import os
-import tomllib
 from collections.abc import Mapping
+from contextlib import nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,15 +11,15 @@ from pyctrl.analysis import steady_state
 from pyctrl.control.controller import Feedback
 from pyctrl.control.fixed import Fixed
 from pyctrl.core.errors import InputError, RunError, listing, located, suggestion
-from pyctrl.core.files import bundled, read_text
-from pyctrl.core.options import checked
+from pyctrl.core.options import checked, dotted
 from pyctrl.core.progress import announce
 from pyctrl.model import Model, load, with_values
 from pyctrl.model.formulas import Formula, Vocabulary
 from pyctrl.model.settings import HasUnit, without_subscripts
 from pyctrl.model.signals import Constant, Signal
 from pyctrl.optimize.formulation import Formulation
-from pyctrl.study.methods import Method, dotted, read_methods
+from pyctrl.study.methods import Method, read_methods
+from pyctrl.study.reading import read_study
 from pyctrl.study.recorder import row_times, values_at
 from pyctrl.study.schema import ModelTable, StudyFile
 from pyctrl.study.scoring import Scorer
@@ -28,30 +28,12 @@ from pyctrl.study.signals import read_signal
 from pyctrl.study.truth import TruePlant
 
 
-def bundled_studies() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(bundled("studies").glob("*.toml"))}
-
-
 def load_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> "Study":
     """From a TOML file, the name of a bundled study, or the file's tables as a dictionary."""
-    if isinstance(study, Mapping):
-        return Study(checked(StudyFile, dict(study)), Path.cwd())
-    path, known = Path(study), bundled_studies()
-    if not path.is_file():
-        if str(study) not in known:
-            others = [*map(str, path.parent.glob("*.toml")), *known]
-            hint = suggestion(str(study), others, most=len(others))
-            raise InputError(f"There is no study '{study}'. {hint}")
-        path = known[str(study)]
-    text = read_text(path)
-    with located(str(path)):
-        try:
-            tables = tomllib.loads(text)
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(
-                f'{error}. Correct the TOML there; text needs plain quotes, as in "6 h".'
-            ) from None
-        return Study(checked(StudyFile, tables), path.absolute().parent, text, str(study))
+    found = read_study(study)
+    with located(str(found.path)) if found.path else nullcontext():
+        origin = str(study) if found.path else ""
+        return Study(checked(StudyFile, found.tables), found.folder, found.text, origin)
 
 
 class Study:

@@ -4,7 +4,7 @@ import pytest
 
 import pyctrl
 from pyctrl.study.methods import merged
-from pyctrl.study.study import bundled_studies
+from pyctrl.study.reading import read_study
 
 
 @pytest.fixture(scope="session")
@@ -12,8 +12,7 @@ def short():
     """short(study, changes, only) runs a bundled study with some TOML laid over it."""
 
     def run(name, changes="", only=None):
-        tables = tomllib.loads(bundled_studies()[name].read_text(encoding="utf-8"))
-        tables = merged(tables, tomllib.loads(changes))
+        tables = merged(read_study(name).tables, tomllib.loads(changes))
         tables["methods"] = {key: tables["methods"][key] for key in only or tables["methods"]}
         return pyctrl.compare(tables)
 

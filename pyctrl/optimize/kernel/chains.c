@@ -12,6 +12,7 @@ typedef struct {
     int locals;           /* variables of one chain */
     int size;             /* variables of the tree; the worst case's cost comes after them */
     int worst_case;
+    double damping;       /* added to each element's Hessian, to keep the step short */
     int *local;           /* [interval][NV] */
     int *shared;          /* [chain][locals] */
     int *before;          /* [size]: the variable that it moves from, or -1 for the last input */
@@ -25,6 +26,7 @@ typedef struct {
     double *price;        /* [limit]: of a soft one, before its chain's weight */
     double *squared_price;
     double *duals;        /* [limit]; it begins with the elements' own */
+    double *gap_duals;    /* [element][NX]: the costate at its start */
     double *level;        /* [limit]: the value, now or after the step */
     double *share;        /* [size]: the weight of the chains that use it */
     double *chain_cost;
@@ -33,7 +35,8 @@ typedef struct {
     double *figures;      /* see below */
 } Chains;
 
-enum { OBJECTIVE, GAPS, VIOLATION, LARGEST_VIOLATION, LARGEST_MULTIPLIER, WORST_COST, STEP_SIZE };
+/* GAP_COST is what closing the gaps between elements would add to the objective. */
+enum { OBJECTIVE, GAP_COST, GAPS, VIOLATION, LARGEST_MULTIPLIER, WORST_COST, STEP_SIZE };
 
 #define ELEMENTS(c) ((c)->chains * (c)->intervals)
 #define FIRST_MOVE(c) (ELEMENTS(c) * NP * NR)
@@ -88,12 +91,19 @@ static void level_moves(Chains *c, const double *step) {
     }
 }
 
+static void price_gaps(Chains *c) {
+    double sum = 0;
+    for (int element = 0; element < ELEMENTS(c); element++)
+        for (int i = 0; i < NX; i++) sum += c->gap_duals[element * NX + i] * gap(c, element, i);
+    c->figures[GAP_COST] = sum;
+}
+
 /* Linearize every element, and fill in the figures of the present point. */
 EXPORT void assess(Chains *c) {
     Elements *e = c->elements;
     linearize(e, 0, ELEMENTS(c));
     double *figures = c->figures, objective = 0;
-    figures[GAPS] = figures[VIOLATION] = figures[LARGEST_VIOLATION] = 0;
+    figures[GAPS] = figures[VIOLATION] = 0;
     figures[WORST_COST] = -INFINITY;
     memset(c->share, 0, sizeof(double) * c->size);
     for (int chain = 0, element = 0; chain < c->chains; chain++) {
@@ -117,14 +127,11 @@ EXPORT void assess(Chains *c) {
     for (int limit = 0; limit < FIRST_WORST(c); limit++) {
         double over = excess(c, limit);
         if (over <= 0) continue;
-        if (is_soft(c, limit)) {
-            objective += weight_of(c, limit) * over * (c->price[limit] + c->squared_price[limit] * over);
-        } else {
-            figures[VIOLATION] += over;
-            figures[LARGEST_VIOLATION] = larger(over, figures[LARGEST_VIOLATION]);
-        }
+        if (!is_soft(c, limit)) figures[VIOLATION] += over;
+        else objective += weight_of(c, limit) * over * (c->price[limit] + c->squared_price[limit] * over);
     }
     figures[OBJECTIVE] = objective;
+    price_gaps(c);
 }
 
 /* The costates that go with the duals, and with them every element's Hessian. */
@@ -137,16 +144,19 @@ EXPORT void curve_chains(Chains *c) {
             e->weight[element] = c->worst_case ? c->duals[FIRST_WORST(c) + chain] : c->chain_weight[chain];
             double *at_end = memcpy(AT(e->costate, element, NX), costate, sizeof(double) * NX);
             curve_element(e, element);
+            for (int i = 0; i < NQ; i++) e->hessian[(element * NQ + i) * NS + i] += c->damping * c->chain_weight[chain];
             memset(costate, 0, sizeof costate);
             add_scaled(costate, e->weight[element], AT(e->cost, element, NS), NS);
             for (int i = 0; i < NX; i++) add_scaled(costate, at_end[i], AT(e->slopes, element * NP * NW + END + i, NS), NS);
             for (int limit = element * NP * NR; limit < (element + 1) * NP * NR; limit++)
                 if (c->duals[limit] != 0)
                     add_scaled(costate, c->duals[limit], point_limit(e, limit / NR, limit % NR, &value), NS);
+            memcpy(AT(c->gap_duals, element, NX), costate, sizeof(double) * NX);
             for (int i = 0; i < NX; i++) largest = larger(fabs(costate[i]), largest);
         }
     }
     c->figures[LARGEST_MULTIPLIER] = largest;
+    price_gaps(c);
 }
 
 /* Carry the step of the variables through the chains, to the points, the costs and the limits. */

@@ -15,9 +15,9 @@ from pyctrl.optimize.trajectory import Trajectory
 
 class Figure(IntEnum):
     OBJECTIVE = 0
-    GAPS = 1
-    VIOLATION = 2
-    LARGEST_VIOLATION = 3
+    GAP_COST = 1
+    GAPS = 2
+    VIOLATION = 3
     LARGEST_MULTIPLIER = 4
     WORST_COST = 5
     STEP_SIZE = 6
@@ -75,6 +75,8 @@ class Chains:
         self.struct = Struct(
             c_source("chains.c"),
             "Chains",
+            damping=0.0,
+            gap_duals=np.zeros_like(self.elements.costate),
             **{name: getattr(self, name) for name in (*own, "step", "point_step", "figures")},
             **{"elements": self.elements.struct, "chains": layout.chains, "size": layout.size},
             **{"intervals": layout.intervals, "locals": layout.shared.shape[1]},
@@ -87,7 +89,9 @@ class Chains:
     def assess(self) -> bool:
         """Linearize at the trajectory, and say whether all is finite there."""
         self.library.assess(self.struct.address)
-        return bool(np.isfinite(self.figures[: Figure.LARGEST_VIOLATION].sum()))
+        return bool(
+            np.isfinite(self.figures[[Figure.OBJECTIVE, Figure.GAPS, Figure.VIOLATION]].sum())
+        )
 
     def curve(self) -> None:
         self.library.curve_chains(self.struct.address)

@@ -76,7 +76,8 @@ static void condense_chain(Condenser *s, int chain) {
         const double *end = AT(e->slopes, element * NP * NW + END, NS);
         for (int i = 0; i < NQ; i++) {
             double *row = memset(now + i * stride, 0, sizeof(double) * n);
-            if (!c->worst_case) row[0] = c->chain_weight[chain] * e->cost[element * NS + i];
+            row[0] = e->hessian[(element * NQ + i) * NS + VALUE];
+            if (!c->worst_case) row[0] += c->chain_weight[chain] * e->cost[element * NS + i];
             add_through(s, row, AT(e->hessian, element * NQ + i, NS), element, n);
             for (int m = 0; m < NX; m++)
                 if (end[m * NS + i] != 0) add_scaled(row, end[m * NS + i], later + m * stride, n);

@@ -263,6 +263,7 @@ static void add_hessian(const PointModel *model, Elements *e, int element, int p
         memset(row, 0, sizeof row);
         for (; k < model->hessian_size && model->hessian_column[k] == column; k++)
             add_slopes(row, entries[k], slopes, model->hessian_row[k]);
+        if (model == &terminal) row[VALUE] = 0;
         if (column >= NW) add_scaled(hessian + (column - NZ) * NS, 1, row, NS);
         else
             for (int i = 0; i < NQ; i++)
@@ -270,7 +271,8 @@ static void add_hessian(const PointModel *model, Elements *e, int element, int p
     }
 }
 
-/* The Hessian along q of: weight * cost + costate . end state + duals . rows and states. */
+/* The Hessian along q of: weight * cost + costate . end state + duals . rows and states.
+ * Its last column is what Newton's last step has added to the gradient. */
 static void curve_element(Elements *e, int element) {
     const double *jacobians = AT(e->jacobians, element, (NP + 1) * NJ);
     const double *duals = AT(e->duals, element, NP * NR);

@@ -49,7 +49,8 @@ class Kernel:
         }
         header = [
             # Long straight-line code gains nothing from the passes that take longest.
-            '#pragma GCC push_options\n#pragma GCC optimize("O1", "no-math-errno")',
+            "#pragma GCC push_options\n#ifdef __OPTIMIZE__",
+            '#pragma GCC optimize("O1", "no-math-errno")\n#endif',
             generated_code([*path, *terminal]),
             "#pragma GCC pop_options",
             *(f"#define {name} {size}" for name, size in sizes.items()),

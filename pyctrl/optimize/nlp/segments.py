@@ -41,7 +41,7 @@ class Segments:
             stage, collocation_grid("radau", _DEGREE), limits=False, start_evaluated=False
         )
         self._function: ca.Function = interval_function(
-            stage, grid, step, integrator, tolerance, self._kernel.grid.tau[1:]
+            stage, grid, integrator, tolerance, self._kernel.grid.tau[1:]
         )
         if integrator == "rosenbrock":
             (self._function,) = compiled([self._function])
@@ -94,7 +94,7 @@ class Segments:
         if len(w) not in self._batches:
             self._batches[len(w)] = Batch(self._function, len(w), self._threads)
         batch = self._batches[len(w)]
-        batch(w, given, np.array([begin, length]))
+        batch(w, given, np.array([begin, length, self._step]))
         return [result.reshape(len(w), _DEGREE, -1) for result in batch.results]
 
     def _use_mesh(self, mesh: int) -> None:

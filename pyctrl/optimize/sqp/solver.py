@@ -15,9 +15,13 @@ from pyctrl.optimize.trajectory import Outcome, Solver
 _ELASTIC_PRICE = 1e4  # of breaking a hard limit, when no step can keep them all
 _FEASIBLE = 1e-6
 _MEMORY = 4  # a step must beat the worst of this many last points, not the very last
+# The gaps are priced at their costates, so this little on top is enough to close them. The full
+# penalty would refuse the long steps that an economic problem needs.
+_GAP_SHARE = 0.01
 _SHORTEST_STEP = 1e-4
-# Steps begin short and double, so that they stay near where the model is valid.
-_FIRST_RADIUS = 0.125
+# From a new guess, and after a step that was too long, steps are damped so that they stay where
+# the model is valid. The damping falls with each full step, and ends below the least.
+_FIRST_DAMPING, _LEAST_DAMPING, _DAMPING_FALL = 1.0, 1e-3, 5
 _NEWTON_PASSES = 12
 # The error after an element's last Newton step is about the square of these.
 _NEWTON_TOLERANCE, _REAL_TIME_NEWTON_TOLERANCE = 1e-5, 1e-2
@@ -70,7 +74,7 @@ class Sqp:
         )
         np.minimum(np.maximum(trajectory.v, situation.lower), situation.upper, out=trajectory.v)
         self._elastic, self._penalty = False, 1.0
-        self._radius = math.inf if chains.stage.linear else _FIRST_RADIUS
+        self._damping = 0.0 if self._warm or chains.stage.linear else _FIRST_DAMPING
         if not chains.assess():
             return self._failure(Verdict.NOT_FINITE.value, 0)
         recent: deque[np.ndarray] = deque(maxlen=_MEMORY)
@@ -81,12 +85,15 @@ class Sqp:
                 trajectory.points += chains.point_step
                 trajectory.v += chains.step[:-1]
                 return self._success(iteration)
+            if iteration == 1 and chains.stage.linear:
+                chains.assess()  # the first pass moved the points, and had the cost to first order
             recent.append(chains.figures.copy())
             if not self._search_line(recent):
                 return self._failure("no step makes progress", iteration)
         return self._failure("maximum iterations exceeded", self._max_iterations)
 
     def _find_step(self) -> Verdict:
+        self._chains.struct.fields.damping = self._damping
         self._form.prepare()
         verdict = self._form.find_step(0.0)
         self._elastic = verdict in (Verdict.INFEASIBLE, Verdict.FAILED)
@@ -98,7 +105,9 @@ class Sqp:
 
     def _is_last_step(self, recent: deque[np.ndarray]) -> bool:
         chains, figures = self._chains, self._chains.figures
-        if chains.stage.quadratic and self._form.exact:
+        if self._damping >= _LEAST_DAMPING:
+            return False
+        if chains.stage.quadratic and self._form.exact and not chains.layout.worst_case:
             return True
         # A Newton step leaves an error of about its own square.
         if figures[Figure.STEP_SIZE] ** 2 <= self._tolerance and not chains.elements.unsolved.any():
@@ -118,21 +127,31 @@ class Sqp:
             np.abs(chains.duals[chains.hard]).max(initial=0),
         )
         self._penalty = max(1.5 * largest, (self._penalty + 1.5 * largest) / 2)
-        weights = np.array([1, self._penalty, _ELASTIC_PRICE if self._elastic else self._penalty])
-        to_beat = max(weights @ figures[:3] for figures in recent)
-        size = chains.figures[Figure.STEP_SIZE]
-        start, longest = trajectory.copy(), min(1.0, self._radius / size)
-        length = longest
-        while length >= _SHORTEST_STEP * longest:
+        weights = np.array(
+            [1, 1, _GAP_SHARE * self._penalty, _ELASTIC_PRICE if self._elastic else self._penalty]
+        )
+        to_beat = max(weights @ figures[:4] for figures in recent)
+        start, length = trajectory.copy(), 1.0
+        while length >= _SHORTEST_STEP:
             trajectory.points[...] = start.points + length * chains.point_step
             trajectory.v[...] = start.v + length * chains.step[:-1]
-            if chains.assess() and weights @ chains.figures[:3] <= to_beat + 1e-12 * abs(to_beat):
-                if length < 1:
-                    self._radius = max(2 * length * size, _FIRST_RADIUS / 10)
+            if chains.assess() and weights @ chains.figures[:4] <= to_beat + 1e-12 * abs(to_beat):
+                self._adapt_damping(length)
                 return True
             length /= 3
         trajectory.assign(start)
         return False
+
+    def _adapt_damping(self, length: float) -> None:
+        if length < 1 and not self._chains.stage.linear:
+            self._damping = max(self._damping, 10 * _LEAST_DAMPING) / length
+        elif (
+            self._damping < _LEAST_DAMPING
+            or self._chains.figures[Figure.STEP_SIZE] < _LEAST_DAMPING
+        ):
+            self._damping = 0.0
+        else:
+            self._damping /= _DAMPING_FALL
 
     def _success(self, iterations: int) -> Outcome:
         chains = self._chains

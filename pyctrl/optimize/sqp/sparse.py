@@ -93,6 +93,8 @@ class SparseForm:
             gradient = 1.0 * (np.arange(self.variables) == layout.size)
         else:
             gradient = situation.weights @ self._costs
+        by_newton = chains.elements.hessian[..., size].ravel()
+        gradient += np.bincount(self._columns.ravel(), by_newton, self.variables)
         v = chains.trajectory.v
         origins = np.where(chains.before >= 0, v[chains.before], situation.previous[chains.control])
         curvature = 2 * chains.share * situation.move_weight[chains.control] * (chains.control >= 0)

@@ -1,0 +1,81 @@
+"""Find a study, read its TOML, and lay it over the study that it extends."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pyctrl.core.errors import InputError, located, suggestion
+from pyctrl.core.files import bundled, read_text
+from pyctrl.study.methods import merged
+
+_PATH_KEYS = ("source", "fmu", "table")
+
+
+@dataclass(frozen=True)
+class StudyText:
+    tables: dict[str, Any]
+    folder: Path  # where the paths in the tables start
+    path: Path | None = None
+    text: str = ""
+
+
+def bundled_studies() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(bundled("studies").glob("*.toml"))}
+
+
+def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> StudyText:
+    if isinstance(study, Mapping):
+        return _extended(StudyText(dict(study), Path.cwd()), ())
+    return _read(str(study), Path(), ())
+
+
+def _read(name: str, folder: Path, extending: tuple[Path, ...]) -> StudyText:
+    path, known = folder / name, bundled_studies()
+    if not path.is_file():
+        if name not in known:
+            others = [*map(str, path.parent.glob("*.toml")), *known]
+            raise InputError(
+                f"There is no study '{name}'. {suggestion(name, others, most=len(others))}"
+            )
+        path = known[name]
+    if path.resolve() in extending:
+        raise InputError(f"'{name}' extends itself. Break the circle.")
+    text = read_text(path)
+    with located(str(path)):
+        try:
+            tables = tomllib.loads(text)
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(
+                f'{error}. Correct the TOML there; text needs plain quotes, as in "6 h".'
+            ) from None
+        own = StudyText(tables, path.absolute().parent, path, text)
+        return _extended(own, (*extending, path.resolve()))
+
+
+def _extended(own: StudyText, extending: tuple[Path, ...]) -> StudyText:
+    name = own.tables.get("extends")
+    if not isinstance(name, str):
+        return own
+    with located("extends"):
+        base = _read(name, own.folder, extending)
+    inherited = {k: v for k, v in base.tables.items() if k != "methods" or k not in own.tables}
+    if base.folder != own.folder:
+        inherited = _anchored(inherited, base.folder)
+    tables = merged(inherited, own.tables)
+    del tables["extends"]
+    text = own.text and f"{own.text}\n# ---- {name}, which it extends ----\n\n{base.text}"
+    return StudyText(tables, own.folder, own.path, text)
+
+
+def _anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The same tables, with paths that no longer depend on where their file is."""
+
+    def anchored(key: str, value: Any) -> Any:
+        if isinstance(value, dict) and key not in ("set", "define", "problem"):
+            return _anchored(value, folder)
+        return str(folder / value) if key in _PATH_KEYS and isinstance(value, str) else value
+
+    return {key: anchored(key, value) for key, value in tables.items()}
