@@ -25,7 +25,7 @@ fmus: .venv/installed
 reproduce: .venv/installed
 	$(BIN)/python -m reproduce $(ONLY)
 
-bench: .venv/installed
+bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 $(BIN)/pip:
@@ -38,3 +38,7 @@ $(BIN)/pip:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	touch .venv/installed $@
+
+.venv/installed-bench: benchmarks/requirements.txt .venv/installed
+	$(BIN)/pip install --quiet --disable-pip-version-check --requirement $<
+	touch $@

@@ -11,7 +11,7 @@ from reproduce.pages import DOCS, paragraph, replace_section, table
 from reproduce.thesis import Row, Thesis
 
 # Each is a module here, with a `THESIS`.
-THESES = ("nalum",)
+THESES = ("nalum", "ivo", "gulloy")
 
 
 def reproduce(key: str, thesis: Thesis, page: Path) -> list[Row]:

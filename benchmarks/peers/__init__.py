@@ -1,0 +1,1 @@
+"""Other tools, set up for the same problems as pyctrl. `make bench` installs them."""
