@@ -1,5 +1,6 @@
 """The `pyctrl` command. Each command imports what it needs only when it runs."""
 
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -41,6 +42,8 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 when done, 1 when something could not finish, and 2 when the input is wrong."""
     logging.basicConfig(format="Warning: %(message)s", level=logging.WARNING)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may have letters that the terminal lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="pyctrl")
     except PyctrlError as error:

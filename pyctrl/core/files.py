@@ -1,6 +1,8 @@
 """Reading text as people save it, and writing so that no file is left half done."""
 
 import codecs
+import functools
+import logging
 import os
 import uuid
 from collections.abc import Iterator
@@ -26,10 +28,21 @@ def read_text(path: Path) -> str:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     for encoding in _likely_encodings(data):
         try:
-            return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+            text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
-    raise InputError(f"{path} is not a text file. Save it as UTF-8.")
+        if encoding == "cp1252":
+            _warn_of_guess(path)
+        return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+
+
+@functools.cache
+def _warn_of_guess(path: Path) -> None:
+    """Once for each file. Nothing in it tells one legacy code page from another."""
+    logging.getLogger("pyctrl").warning(
+        "%s was read as Windows-1252. If letters come out wrong, save it as UTF-8.", path
+    )
 
 
 def _likely_encodings(data: bytes) -> tuple[str, ...]:

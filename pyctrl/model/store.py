@@ -56,9 +56,9 @@ def _read(path: Path) -> Equations:
     function = ca.Function.deserialize(stored.pop("function"))
     symbols = function.sx_in()
     stored |= {name: tuple(stored[name]) for name in _NAMES}
-    stored["declarations"] = tuple(
-        Declaration(*(*row[:-1], tuple(row[-1]))) for row in stored["declarations"]
-    )
+    for row in stored["declarations"]:
+        row[-1] = tuple(row[-1])
+    stored["declarations"] = tuple(Declaration(*row) for row in stored["declarations"])
     stored["assertions"] = tuple(Assertion(*row) for row in stored["assertions"])
     stored |= zip(_SYMBOLS, symbols, strict=True)
     stored |= zip(_EXPRESSIONS, function.call(symbols, True, False), strict=True)

@@ -7,10 +7,11 @@ from pyctrl.core.files import read_text, replacing
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
-def test_text_is_read_as_people_save_it(encoding, tmp_path):
+def test_text_is_read_as_people_save_it(encoding, tmp_path, caplog):
     path = tmp_path / "study.toml"
     path.write_bytes("a = '20 °C'\r\nb = 'Gulløy'\r".encode(encoding))
     assert read_text(path) == "a = '20 °C'\nb = 'Gulløy'\n"
+    assert ("read as Windows-1252" in caplog.text) == (encoding == "cp1252")
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(write):

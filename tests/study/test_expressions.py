@@ -84,6 +84,7 @@ def test_any_text_is_read_or_refused_with_a_message(text):
     ("text", "expected"),
     [
         ("-2^2", [-4]),
+        ("5 \N{EN DASH} 2 \N{MULTIPLICATION SIGN} \N{MINUS SIGN}1", [7]),
         ("7/2", [3.5]),
         ("sum(u.^2) + u*u", [26]),
         ("2*u .+ 1", [5, -5]),

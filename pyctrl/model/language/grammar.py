@@ -10,6 +10,8 @@ from pyctrl.core.errors import InputError
 from pyctrl.model.language import tree
 
 LONGEST_EXPRESSION = 20_000
+# What an expression holds when it is copied from a paper.
+_AS_TYPESET = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{MULTIPLICATION SIGN}", "--*")
 
 _GRAMMAR = r"""
 ?expression: either
@@ -151,7 +153,7 @@ def parse(text: str) -> tree.Expression:
             "Move it into the Modelica source."
         )
     try:
-        node: Any = _parser().parse(text.replace("\N{MINUS SIGN}", "-"))
+        node: Any = _parser().parse(text.translate(_AS_TYPESET))
     except lark.UnexpectedInput as error:
         ended = getattr(getattr(error, "token", None), "type", "") == "$END"
         rest = text[error.pos_in_stream or 0 :]
