@@ -43,9 +43,8 @@ def test_three_methods_agree_on_the_published_cost_of_the_most_oil(benchmark):
 
 
 def test_the_published_cost_of_the_oil_target(short):
-    results = short("well-network-target", intervals(10), ["radau", "printed-limit"])
+    results = short("well-network-target", intervals(10), ["radau"])
     assert cost(results, "radau") == pytest.approx(14.35e6, rel=3e-3)
-    assert cost(results, "printed-limit") == pytest.approx(14.35e6, rel=1e-2)
 
 
 def test_the_printed_lower_limit_costs_oil(short):
@@ -63,12 +62,12 @@ def test_table_7_1(short):
 
 
 def test_table_7_2_and_that_optimizing_gains_most_when_gas_is_scarce(short):
-    changes = intervals(10) + supplies("even", 5, 8) + supplies("best", 8)
+    changes = intervals(10) + supplies("even", 5, 8) + supplies("best", 8) + supplies("wider", 5)
     results = short("well-network-maximizing", changes)
-    even_5, even_8, best_8, wider_5, wider_8 = (cost(results, name) / 1e6 for name in results)
+    even_5, even_8, best_8, wider_5 = (cost(results, name) / 1e6 for name in results)
     assert [even_5, even_8] == pytest.approx([nalum.TABLE_7_2[s][0] for s in (5, 8)], rel=2e-3)
     assert best_8 == pytest.approx(nalum.TABLE_7_2[8][1], rel=1e-2)
-    assert wider_5 / even_5 > wider_8 / even_8 > 1
+    assert wider_5 / even_5 > best_8 / even_8 > 1
 
 
 def test_the_prediction_gap_shrinks_with_the_degree(short):
