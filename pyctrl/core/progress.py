@@ -16,6 +16,15 @@ def announce(activity: str, share: float | None = None) -> None:
 
 
 @contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
+
+
+@contextmanager
 def shown_on_terminal() -> Iterator[None]:
     """A live bar on a terminal, and one line for each activity elsewhere."""
     from rich import progress
@@ -41,8 +50,5 @@ def shown_on_terminal() -> Iterator[None]:
                     console.print(f"{activity} ...", markup=False, highlight=False, soft_wrap=True)
             display.update(display.task_ids[0], completed=share)
 
-        token = _listener.set(show)
-        try:
+        with listening(show):
             yield
-        finally:
-            _listener.reset(token)
