@@ -36,7 +36,7 @@ def rows(
     title: str, runs: dict[str, list[Run]], targets: Mapping[str, int]
 ) -> list[tuple[str, ...]]:
     times = {name: [s.seconds for run in each for s in run.steps] for name, each in runs.items()}
-    found = []
+    found: list[tuple[str, ...]] = []
     for name, seconds in times.items():
         ratio = statistics.median(times["do-mpc"]) / statistics.median(seconds)
         run = runs[name][-1]

@@ -11,7 +11,7 @@ from reproduce.thesis import Experiment, Row, Thesis, cost, figure, indicator
 
 CONTROLLERS = ("deterministic", "min-max", "multi-stage")
 STATE_NAMES = ("P_sc", "T_sc", "m_co", "P_p", "T_p", "I_s")
-STEADY_STATES = (
+STEADY_STATES: tuple[tuple[dict[str, float | str], tuple[float, ...]], ...] = (
     ({}, (65.0e5, 288.15, 79.52, 130.80e5, 339.23, 0.8975)),
     ({"P_so": "81 bar"}, (69.65e5, 289.55, 87.691, 132.0e5, 336.57, 0.8680)),
     ({"P_so": "69 bar"}, (60.63e5, 286.18, 70.252, 129.55e5, 341.26, 0.9539)),
@@ -75,8 +75,8 @@ def table(results: Results) -> Iterator[Row]:
     spans = results["deterministic"].violated_during.get("I_s <= 0.92", [])
     long = [span for span in spans if span[1] - span[0] > 1]
     close = len(long) == 3 and np.abs(np.subtract(long, VIOLATIONS)).max() <= 0.3
-    texts = (", ".join(f"{a:.2f} to {b:.2f}" for a, b in each) for each in (VIOLATIONS, long))
-    yield Row("Violations of over 1 s, deterministic, s", *texts, "0.3", bool(close))
+    theirs, found = (", ".join(f"{a:.2f} to {b:.2f}" for a, b in each) for each in (VIOLATIONS, long))
+    yield Row("Violations of over 1 s, deterministic, s", theirs, found, "0.3", bool(close))
     ratio = indicator(results, "min-max", "recycle") / indicator(results, "multi-stage", "recycle")
     yield Row(
         "Mean recycle, min-max over multi-stage",

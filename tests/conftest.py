@@ -1,5 +1,6 @@
 import os
 import textwrap
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -40,3 +41,30 @@ def plants():
 def quick_compiler(monkeypatch):
     """For tiny problems, optimising the C takes far longer than running it."""
     monkeypatch.setenv("PYCTRL_CFLAGS", "-O0")
+
+
+LAG_STUDY = """
+model.name = "Lag"
+loop.duration = 5
+output.step = 0.25
+[problem]
+horizon = 5
+intervals = 20
+node_cost = "(x - 2)^2"
+controls.u = { move_weight = 0.1 }
+"""
+
+
+@pytest.fixture
+def loop(plants):
+    """loop(text) runs a loop around a first-order lag, with that TOML laid over it."""
+
+    import pyctrl
+    from pyctrl.study.methods import merged
+
+    def run(text):
+        tables = merged(tomllib.loads(LAG_STUDY), tomllib.loads(text))
+        tables["model"]["source"] = str(plants)
+        return pyctrl.compare(tables)
+
+    return run

@@ -10,6 +10,7 @@ import pytest
 
 from pyctrl.cli import main
 from pyctrl.core.options import Options
+from pyctrl.estimate import ESTIMATOR_KINDS
 from pyctrl.study import Run, load_study
 from pyctrl.study.methods import KINDS
 from pyctrl.study.schema import StudyFile
@@ -68,9 +69,16 @@ def words_in_code(*pages):
 
 
 def test_every_key_of_the_study_file_and_the_summary_is_described():
-    assert not {*keys_of(StudyFile), *Run().summary()} - words_in_code("study-file.md")
+    assert not {*keys_of(StudyFile), *Run().summary()} - words_in_code(
+        "study-file.md", "estimation.md"
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_key_of_a_method_is_described(kind):
     assert not {kind, *keys_of(KINDS[kind])} - words_in_code("study-file.md", "methods.md")
+
+
+@pytest.mark.parametrize("kind", ESTIMATOR_KINDS)
+def test_every_key_of_an_estimator_is_described(kind):
+    assert not keys_of(kind) - words_in_code("study-file.md", "estimation.md")

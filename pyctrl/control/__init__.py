@@ -4,7 +4,8 @@ from pyctrl.control.controller import Controller, Step
 from pyctrl.control.fixed import Fixed
 from pyctrl.control.linear_mpc import LinearMPC
 from pyctrl.control.nmpc import NMPC
+from pyctrl.control.pi import PI
 
-FEEDBACK_KINDS = (NMPC, LinearMPC, Fixed)
+FEEDBACK_KINDS = (NMPC, LinearMPC, PI, Fixed)
 
-__all__ = ["NMPC", "Controller", "Fixed", "LinearMPC", "Step"]
+__all__ = ["NMPC", "PI", "Controller", "Fixed", "LinearMPC", "Step"]

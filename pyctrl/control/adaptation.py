@@ -3,8 +3,8 @@
 import casadi as ca
 import numpy as np
 
+from pyctrl.analysis.linear import without_algebraics
 from pyctrl.core.batch import Batch
-from pyctrl.optimize.linear import eliminated
 from pyctrl.optimize.planner import Planner
 from pyctrl.optimize.problem import Scenarios
 
@@ -40,7 +40,7 @@ class OffsetEstimate:
         w = np.concatenate([point, planner.trajectory.v[planner.layout.variable[0, 0]]])
         coefficients = stage.coefficients(situation.parameters[0]).elements()
         jacobian = self._jacobian(w, np.concatenate([situation.data[0, 0, -1], coefficients]))
-        return eliminated(jacobian.reshape(len(point), -1), stage.nx)
+        return without_algebraics(jacobian.reshape(len(point), -1), stage.nz)
 
 
 class ScenarioWeights:

@@ -23,6 +23,7 @@ class Step:
     status: StepStatus = "ok"
     message: str = ""
     iterations: int = 0
+    cost: float | None = None  # that the plan is expected to have
 
 
 class Controller(Protocol):

@@ -1,6 +1,7 @@
 """Receding-horizon control: what nonlinear and linear MPC have in common."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -30,6 +31,7 @@ class RecedingHorizon:
         self._planner, self._relaxes = planner, settings.if_infeasible == "relax"
         formulation = planner.stage.formulation
         self._controls, self._signals = formulation.controls, tuple(formulation.signals)
+        self._parameters = set(formulation.model.parameters)
         self.needs = formulation.model.states
         self.size = (planner.solver.variables, planner.solver.constraints)
         self._last = np.array([formulation.model[name].start for name in self._controls])
@@ -60,6 +62,8 @@ class RecedingHorizon:
         if self._followed_plan and elapsed == 1:
             for learner in self._learners:
                 learner.learn(x / planner.stage.x_scale)
+        if estimates := {n: measured[n] for n in self._parameters.intersection(measured)}:
+            planner.situation.adopt(estimates)
         self._observe(time, x, now)
         if not self._warm or elapsed not in (0, 1):
             planner.start_afresh(simulate=not planner.stage.linear)
@@ -76,7 +80,8 @@ class RecedingHorizon:
             "relaxed" if outcome.relaxed else "backup" if outcome.by_backup else "ok"
         )
         message = "" if status == "ok" else planner.explain(outcome)
-        return self._apply(self._good_plan[0], status, message, outcome.iterations)
+        step = self._apply(self._good_plan[0], status, message, outcome.iterations)
+        return replace(step, cost=planner.cost(outcome))
 
     def prediction(self) -> Prediction | None:
         return self._planner.prediction() if self._followed_plan else None

@@ -113,3 +113,10 @@ def relative_change(value: object) -> float | None:
         re.fullmatch(rf"\s*(?=[+-])({_NUMBER})\s*%\s*", value) if isinstance(value, str) else None
     )
     return float(found[1]) / 100 if found else None
+
+
+def deviation(value: float | str, unit: str = "") -> float:
+    """A difference or a spread, so that "1 degC" is 1 K."""
+    spelled = value.lstrip(" +-0123456789.").removeprefix("e") if isinstance(value, str) else ""
+    offset = spelled.lstrip("+-0123456789 ") if spelled.rstrip().endswith(("C", "F")) else ""
+    return quantity(value, unit) - (quantity(f"0 {offset}", unit) if offset else 0.0)

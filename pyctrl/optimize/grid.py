@@ -70,7 +70,7 @@ def collocation_grid(scheme: Scheme, degree: int, equal_weights: bool = False) -
     coupling = np.zeros((len(tau), len(tau)))
     coupling[1 : degree + 1, : degree + 1] = 2 * legendre.legval(roots, legendre.legder(to_basis)).T
     if scheme == "legendre":
-        coupling[-1] = [*-legendre.legval(1, to_basis), 1]
+        coupling[-1] = [*-to_basis.sum(axis=0), 1]  # each polynomial is 1 at the end
     collocated = np.isin(np.arange(len(tau)), np.arange(1, degree + 1))
     all_weights = np.zeros(len(tau))
     all_weights[collocated] = 1 / degree if equal_weights else weights

@@ -5,6 +5,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from pyctrl.analysis.linear import without_algebraics
 from pyctrl.core.batch import Batch
 from pyctrl.model.language.values import column, entries
 from pyctrl.optimize.formulation import Formulation
@@ -60,7 +61,7 @@ class LinearStage(Stage):
         jacobian = self._jacobian(point, p[: self._parameter_count])
         size, n = round(jacobian.size**0.5), self._hold.size1()
         block = np.eye(2 * n, k=n)
-        block[:n, :n] = self._step * eliminated(jacobian.reshape(size, size), n)
+        block[:n, :n] = self._step * without_algebraics(jacobian.reshape(size, size), size - n)
         hold = expm(block)[:n, n:] if np.isfinite(block).all() else np.full((n, n), np.nan)
         return np.concatenate([point, hold[self._places]])
 
@@ -88,15 +89,6 @@ class LinearStage(Stage):
             ca.densify(alg),
             [exact.get(own.element_hash(), v) for own, v in pairs],
         )
-
-
-def eliminated(jacobian: np.ndarray, states: int) -> np.ndarray:
-    """The state matrix, from the Jacobian of `[ode, alg]` along `[x, z]`."""
-    top, bottom = jacobian[:states], jacobian[states:]
-    if not len(bottom) or not np.isfinite(bottom).all():
-        return top[:, :states]
-    following = np.linalg.lstsq(bottom[:, states:], bottom[:, :states], rcond=1e-300)[0]
-    return np.asarray(top[:, :states] - top[:, states:] @ following)
 
 
 def _reachable(pattern: np.ndarray) -> np.ndarray:

@@ -112,17 +112,21 @@ class Planner:
         self.start_afresh(simulated_guess)
         outcome = self.solve()
         seconds = clock.perf_counter() - began
-        costs = outcome.chain_costs * self.stage.cost_scale
         return Plan(
             solved=outcome.solved and not outcome.relaxed,
             message=self.explain(outcome),
-            cost=float(costs.max() if self.layout.worst_case else costs @ self.situation.weights),
+            cost=self.cost(outcome),
             iterations=outcome.iterations,
             seconds=seconds,
             variables=self.solver.variables,
             constraints=self.solver.constraints,
             prediction=self.prediction(),
         )
+
+    def cost(self, outcome: Outcome) -> float:
+        costs = outcome.chain_costs
+        scaled = costs.max() if self.layout.worst_case else costs @ self.situation.weights
+        return float(scaled * self.stage.cost_scale)
 
     def prediction(self, trajectory: Trajectory | None = None) -> Prediction:
         return Prediction(

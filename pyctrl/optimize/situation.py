@@ -36,6 +36,7 @@ class Situation:
         offsets = np.arange(layout.intervals)[:, None] + np.clip(grid.samples, NUDGE, 1 - NUDGE)
         self._offsets = layout.step * offsets
         self.data = np.zeros((len(parameters), *offsets.shape, 1 + len(self._signals)))
+        self._nominal = formulation.model.p.copy()
         self.time = 0.0
         self.x = np.zeros(stage.nx)
         self.previous = np.zeros(stage.nu)
@@ -83,6 +84,17 @@ class Situation:
             np.minimum(highest, self.previous + self.max_move), lowest
         )
         self._fresh = False
+
+    def adopt(self, estimates: Mapping[str, float]) -> None:
+        """New nominal values of parameters. Each scenario keeps its distance from them."""
+        model, nx = self._stage.formulation.model, self._stage.nx
+        for name, value in estimates.items():
+            k = model.parameters.index(name)
+            if np.isfinite(value):
+                self.parameters[:, k] += value - self._nominal[k]
+                self._nominal[k] = value
+        for coefficients, p in zip(self.coefficients, self.parameters, strict=True):
+            coefficients[nx:] = self._stage.coefficients(p).elements()[nx:]
 
     def admissible(self, controls: np.ndarray) -> np.ndarray:
         """The nearest scaled input for the first interval that keeps all bounds and move limits."""

@@ -4,11 +4,14 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from pyctrl.core.errors import InputError
+from pyctrl.analysis.steady import steady_state
+from pyctrl.core.errors import InputError, RunError
+from pyctrl.model import Model
 from pyctrl.model.formulas import Formula, Limit
 from pyctrl.model.language.values import column, entries
 from pyctrl.model.signals import Constant
@@ -78,7 +81,7 @@ class Stage:
         self.nv = len(self.columns)
 
         def sizes(nominals: np.ndarray) -> np.ndarray:
-            return _power_of_two(nominals) if scaled else np.ones(len(nominals))
+            return power_of_two(nominals) if scaled else np.ones(len(nominals))
 
         self.x_scale, self.z_scale = (
             sizes(model.nominals(e.states)),
@@ -89,7 +92,7 @@ class Stage:
         self.v_scale = np.concatenate([u_scale, sizes(formulation.unknown_nominals), *rest_scale])
         self.point_scale = np.concatenate([self.x_scale, self.z_scale])
         u0 = np.array([model[name].start for name in formulation.controls])
-        rest = [x0, z0, u0] if self._rests else []
+        rest = [*_resting_guess(model), u0] if self._rests else []
         self.v0 = np.concatenate([u0, np.zeros(len(formulation.unknowns)), *rest]) / self.v_scale
         self.z0 = z0 / self.z_scale
 
@@ -102,7 +105,7 @@ class Stage:
         ode, alg, self._values = self._model_at(
             self.x * self.x_scale, self.z * self.z_scale, self._meanings
         )
-        self._start = [
+        self._start: list[Any] = [
             np.concatenate([x0 / self.x_scale, self.z0, self.v0]),
             [0.0, *(signal.at(np.zeros(1))[0] for signal in formulation.signals.values())],
             np.concatenate([model.p, self.more_parameters]),
@@ -202,7 +205,7 @@ class Stage:
         if not self._scaled or not values.numel():
             return np.ones(values.numel())
         slopes = self._at_start(ca.jacobian(values, ca.vertcat(self.x, self.z, self.v)))
-        return _power_of_two(ca.sum2(ca.fabs(slopes)).full().ravel())
+        return power_of_two(ca.sum2(ca.fabs(slopes)).full().ravel())
 
     def _cost_scale(self, cost: ca.SX) -> float:
         if not self._scaled:
@@ -211,7 +214,7 @@ class Stage:
         slope, curvature = self._at_start(gradient), self._at_start(ca.diag(hessian))
         size = float(ca.norm_inf(ca.vertcat(slope, curvature / 2)))
         moves = self.formulation.move_weight * self.v_scale[: self.nu] ** 2
-        return float(_power_of_two(np.array([size if size > 0 else moves.max()]))[0])
+        return float(power_of_two(np.array([size if size > 0 else moves.max()]))[0])
 
     def _at_start(self, expression: ca.SX) -> ca.DM:
         arguments = [ca.vertcat(self.x, self.z, self.v), self.d, self.p]
@@ -329,7 +332,14 @@ class Stage:
         )
 
 
-def _power_of_two(sizes: np.ndarray) -> np.ndarray:
+def _resting_guess(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    try:
+        return steady_state(model).initial_point()
+    except RunError:
+        return model.initial_point()
+
+
+def power_of_two(sizes: np.ndarray) -> np.ndarray:
     """Scaling by these loses no digit, and rarely changes the code when a parameter changes."""
     usable = np.where(np.isfinite(sizes) & (sizes > 1e-200), sizes, 1.0)
     return 2.0 ** np.round(np.log2(usable))

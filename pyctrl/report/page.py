@@ -9,6 +9,7 @@ from pyctrl.report.comparison.effort import settings, step_times
 from pyctrl.report.comparison.entrants import entrants_of
 from pyctrl.report.comparison.finding import contests_of, finding
 from pyctrl.report.comparison.histories import cross_plots, histories
+from pyctrl.report.comparison.observers import estimation, timeline
 from pyctrl.report.comparison.predictions import forecasts, plans
 from pyctrl.report.comparison.scoreboard import comparison_table, faults
 from pyctrl.report.comparison.subjects import Subjects
@@ -31,6 +32,8 @@ def report_html(results: Results) -> str:
         "On the plant": lambda: histories(drawn, subjects, clock) if drawn else [],
         "Operating paths": lambda: cross_plots(study, drawn, subjects) if drawn else [],
         "Failures and broken limits": lambda: faults(entrants, clock),
+        "Faults, alarms and responses": lambda: timeline(study, drawn, clock),
+        "Estimation": lambda: estimation(study, drawn, subjects, clock),
         "Effect of the settings": lambda: settings(entrants),
         "Prediction against plant": lambda: plans(study, drawn, subjects, clock),
         "What the controllers expected": lambda: forecasts(study, drawn, subjects, clock),

@@ -6,10 +6,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import NonNegativeInt
+
 from pyctrl import control, optimize
 from pyctrl.control.controller import Feedback
 from pyctrl.core.errors import InputError, listing, suggestion
-from pyctrl.core.options import checked, dotted
+from pyctrl.core.options import Options, checked, dotted
 from pyctrl.optimize.problem import Problem
 from pyctrl.optimize.transcriptions import Transcription
 
@@ -24,11 +26,21 @@ KINDS: dict[str, type[Transcription | Feedback]] = {
 }
 
 
+class LoopKeys(Options):
+    """The keys that every closed-loop method has."""
+
+    estimator: str | None = None
+    """One of [estimators], or a kind with its defaults."""
+    seed: NonNegativeInt | None = None
+    """In place of the loop's."""
+
+
 @dataclass(frozen=True)
 class Method:
     name: str
     settings: Transcription | Feedback
     problem: Problem  # the study's, with this method's overrides
+    loop: LoopKeys
     family: str  # the name of its table
     varied: dict[str, Any]  # the values that `vary` gave it
 
@@ -39,7 +51,8 @@ class Method:
 
 def read_methods(tables: Mapping[str, dict[str, Any]], problem: Problem) -> list[Method]:
     methods: dict[str, Method] = {}
-    for family, table in tables.items():
+    for family in tables:
+        table = likened(family, tables, "methods")
         if not family.strip():
             raise InputError("methods: A method has no name. Write it as in [methods.radau].")
         for name, varied, settings in _variants(family, table):
@@ -55,6 +68,23 @@ def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     """Tables merge, and the rest replaces."""
     both = {key for key in over if isinstance(over[key], dict) and isinstance(base.get(key), dict)}
     return {**base, **over, **{key: merged(base[key], over[key]) for key in both}}
+
+
+def likened(
+    name: str, tables: Mapping[str, Mapping[str, Any]], section: str, heirs: tuple[str, ...] = ()
+) -> dict[str, Any]:
+    """A table laid over the one that it is `like`, apart from that one's `vary`."""
+    own = {key: value for key, value in tables[name].items() if key != "like"}
+    other = tables[name].get("like")
+    if other is None:
+        return own
+    others = [key for key in tables if key not in (name, *heirs)]
+    if other not in others:
+        raise InputError(
+            f"{section}.{name}.like: It cannot be like '{other}'. {suggestion(str(other), others)}"
+        )
+    base = likened(other, tables, section, (name, *heirs))
+    return merged({key: value for key, value in base.items() if key != "vary"}, own)
 
 
 def _variants(
@@ -86,19 +116,21 @@ def _label(value: Any, among: list[Any]) -> str:
     return str(value).lower() if isinstance(value, bool) else "".join(str(value).split())
 
 
-def _split(table: dict[str, Any], problem: Problem, where: str) -> tuple[Any, Problem]:
+def _split(table: dict[str, Any], problem: Problem, where: str) -> tuple[Any, Problem, LoopKeys]:
     name = table.get("kind")
     if name is None:
         raise InputError(f"{where}: The key 'kind' is missing. Choose from: {listing(KINDS)}.")
     if str(name) not in KINDS:
         raise InputError(f"{where}.kind: There is no kind '{name}'. {suggestion(str(name), KINDS)}")
     kind = KINDS[name]
-    known = [*kind.model_fields, *Problem.model_fields, "vary"]
+    loop_keys = LoopKeys.model_fields if issubclass(kind, Feedback) else {}
+    known = [*kind.model_fields, *Problem.model_fields, *loop_keys, "vary", "like"]
     if unknown := [key for key in table if key not in known]:
         raise InputError(
             f"{where}: {name} has no key '{unknown[0]}'. {suggestion(unknown[0], known)}"
         )
     own = {key: value for key, value in table.items() if key in kind.model_fields}
-    overrides = {key: value for key, value in table.items() if key not in own}
+    overrides = {key: value for key, value in table.items() if key not in (*own, *loop_keys)}
+    loop = checked(LoopKeys, {key: table[key] for key in loop_keys if key in table}, where)
     changed = merged(problem.model_dump(exclude_unset=True), overrides)
-    return checked(kind, own, where), checked(Problem, changed, where)
+    return checked(kind, own, where), checked(Problem, changed, where), loop

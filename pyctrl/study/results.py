@@ -12,6 +12,7 @@ from pyctrl.model.formulas import Formula
 from pyctrl.optimize.plan import Prediction
 
 if TYPE_CHECKING:
+    from pyctrl.study.observation import DiagnosisRecord, Estimation
     from pyctrl.study.study import Study
 
 FORMAT_VERSION = 1
@@ -24,6 +25,7 @@ class StepRecord:
     status: StepStatus
     message: str
     iterations: int
+    cost: float | None = None
 
 
 @dataclass(eq=False, repr=False)
@@ -87,6 +89,8 @@ class Run(Trace):
     constraints: int | None = None
     steps: list[StepRecord] = field(default_factory=list)
     predictions: dict[float, Prediction] = field(default_factory=dict)  # by when they were made
+    estimation: "Estimation | None" = None
+    diagnosis: "DiagnosisRecord | None" = None
 
     @property
     def max_violation(self) -> float | None:
@@ -103,8 +107,10 @@ class Run(Trace):
             *("violated_during", "indicators", "solve_seconds", "setup_seconds", "iterations"),
             *("variables", "constraints", "failed_steps"),
         )
+        records = {"estimation": self.estimation, "diagnosis": self.diagnosis}
+        observed = {key: kept.summary() for key, kept in records.items() if kept and kept.time}
         marked = [vars(step) for step in self.steps if step.status != "ok"]
-        return {key: getattr(self, key) for key in keys} | {"marked_steps": marked}
+        return {key: getattr(self, key) for key in keys} | {"marked_steps": marked} | observed
 
 
 class Results(Mapping[str, Run]):

@@ -3,7 +3,7 @@
 import math
 import statistics
 import time as clock
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
@@ -14,41 +14,36 @@ from pyctrl.core.progress import announce
 from pyctrl.fmu import Plant
 from pyctrl.model.signals import NUDGE, Constant, Signal
 from pyctrl.optimize.transcriptions import Transcription
+from pyctrl.study.faults import Saboteur
 from pyctrl.study.methods import Method
+from pyctrl.study.observation import Observation
 from pyctrl.study.recorder import Recorder, row_times, values_at
-from pyctrl.study.results import Results, Run, StepRecord
+from pyctrl.study.results import Run, StepRecord
 from pyctrl.study.study import Study
 
-
-def run_study(results: Results) -> Iterator[Run]:
-    """Add each method's run to the results. One that is interrupted keeps what it finished."""
-    study = results.study
-    for method in study.methods:
-        runner = Runner(study, method)
-        try:
-            runner.run()
-        finally:
-            if runner.started:
-                results.runs[method.name] = runner.result
-                results.plant_tool = runner.plant_tool or results.plant_tool
-        yield runner.result
+_TRIAL_SEEDS = 1_000_003  # far from any seed that a study is likely to use
 
 
 class Runner:
-    def __init__(self, study: Study, method: Method) -> None:
+    """With `columns`, only those of the plant's variables are recorded, which is faster."""
+
+    def __init__(self, study: Study, method: Method, columns: Container[str] | None = None) -> None:
         self._study, self._method = study, method
+        self._columns = [name for name in study.plant.varying if columns is None or name in columns]
         self._formulation = study.formulations[method.name]
         self._stop = study.duration(method)
         self._signals = {n: s for n, s in study.signals.items() if n in study.plant.inputs}
         self.result = Run(name=method.name, kind=method.kind, closed_loop=study.in_loop(method))
         self.started, self.plant_tool = False, ""
+        self._faults = study.faults
+        self._seed = study.sensors.seed if method.loop.seed is None else method.loop.seed
 
     def run(self) -> None:
         settings = self._method.settings
         try:
             with located(f"methods.{self._method.family}"):
                 if isinstance(settings, Feedback):
-                    self._close_the_loop(settings)
+                    self._close_the_loop(settings, self._fault_free_residuals(settings))
                 else:
                     self._replay(self._plan(settings))
         except RunError as error:
@@ -79,48 +74,79 @@ class Runner:
 
     def _replay(self, inputs: dict[str, Signal]) -> None:
         announce(f"Replaying {self.result.name} on the plant")
-        with self._recording() as (_, recorder):
-            recorder.run(self._stop, self._signals | inputs)
-            recorder.finish(self._signals | inputs)
+        with self._recording() as (plant, recorder):
+            saboteur = Saboteur(self._faults, plant)
+            self._advance(recorder, saboteur, self._stop, inputs)
+            recorder.finish(saboteur.actuated(self._signals | inputs))
 
-    def _close_the_loop(self, feedback: Feedback) -> None:
+    def _fault_free_residuals(self, feedback: Feedback) -> list[np.ndarray]:
+        """The same loop with other noise and no faults, as a plant's commissioning would give."""
+        diagnosis, found = self._study.file.diagnosis, []
+        for number in range(diagnosis.fault_free_runs if diagnosis else 0):
+            trial = Runner(self._study, self._method)
+            trial._faults, trial._seed = [], self._seed + _TRIAL_SEEDS * (number + 1)
+            trial._close_the_loop(feedback, None)
+            assert trial.result.diagnosis
+            found.append(np.array(trial.result.diagnosis.residuals))
+        return found
+
+    def _close_the_loop(self, feedback: Feedback, fault_free: list[np.ndarray] | None) -> None:
         study, run, sample = self._study, self.result, self._method.problem.step
         announce(f"Setting up {run.name}")
         began = clock.perf_counter()
         controller = feedback.build(self._formulation)
+        observation = Observation(
+            study, self._method.loop.estimator, sample, self._formulation.names, fault_free
+        )
         run.setup_seconds = clock.perf_counter() - began
         run.variables, run.constraints = controller.size
-        if unseen := [name for name in controller.needs if name not in study.sensors.names]:
-            raise InputError(f"It needs {listing(unseen)}. Add that to 'measured' in [loop].")
-        measured_signals = {name: study.signals[name] for name in study.measured_signals}
+        if unseen := [name for name in controller.needs if name not in observation.provides]:
+            raise InputError(
+                f"It needs {listing(unseen)}. Add that to 'measured' in [loop], or give the method "
+                'an estimator, as in estimator = "ekf".'
+            )
+        run.estimation, run.diagnosis = observation.estimation, observation.diagnosis
         count = math.ceil(self._stop / sample * (1 - 1e-12))
         shown = {min(round(time / sample), count - 1) for time in study.file.report.predictions_at}
         shown = shown or {0, count // 3, 2 * count // 3}
         with self._recording() as (plant, recorder):
-            measure = study.sensors.attached_to(plant)
+            measure = study.sensors.attached_to(plant, self._seed)
+            saboteur, commanded = Saboteur(self._faults, plant), dict[str, float]()
             for k in range(count):
                 announce(f"Running {run.name}", k / count)
                 time = k * sample
-                plant.set(values_at(self._signals, time, sample))
-                measured = measure() | values_at(measured_signals, time, sample)
-                inputs = self._step(controller, time, measured)
+                saboteur.catch_up(NUDGE * sample)
+                plant.set(values_at(saboteur.actuated(self._signals), time, sample))
+                seen = observation.step(time, saboteur.sensed(measure()), commanded, plant)
+                commanded = self._step(controller, time, seen)
                 if k in shown and (prediction := controller.prediction()):
                     run.predictions[time] = prediction
-                recorder.run(
-                    self._stop if k == count - 1 else (k + 1) * sample, self._signals | inputs
+                inputs = {name: Constant(value) for name, value in commanded.items()}
+                self._advance(
+                    recorder, saboteur, self._stop if k == count - 1 else (k + 1) * sample, inputs
                 )
-            recorder.finish(self._signals)
+            recorder.finish(saboteur.actuated(self._signals))
+
+    def _advance(
+        self, recorder: Recorder, saboteur: Saboteur, until: float, inputs: Mapping[str, Signal]
+    ) -> None:
+        margin = 1e-7 * self._method.problem.step
+        while saboteur.plant.time < until:
+            saboteur.catch_up(margin)
+            change = saboteur.next_change()
+            stop = change if change < until - margin else until
+            recorder.run(stop, saboteur.actuated({**self._signals, **inputs}))
 
     def _step(
-        self, controller: Controller, time: float, measured: dict[str, float]
-    ) -> dict[str, Signal]:
+        self, controller: Controller, time: float, seen: dict[str, float]
+    ) -> dict[str, float]:
         began = clock.perf_counter()
-        step = controller.step(time, measured)
+        step = controller.step(time, seen)
         seconds = clock.perf_counter() - began
         self.result.steps.append(
-            StepRecord(time, seconds, step.status, step.message, step.iterations)
+            StepRecord(time, seconds, step.status, step.message, step.iterations, step.cost)
         )
-        return {name: Constant(value) for name, value in step.inputs.items()}
+        return step.inputs
 
     @contextmanager
     def _recording(self) -> Iterator[tuple[Plant, Recorder]]:
@@ -141,7 +167,7 @@ class Runner:
                 t for signal in references.values() for t in signal.switch_times(0, self._stop)
             ]
             breaks += study.scorer.breaks(self._stop)
-            recorder = Recorder(plant, rows, varying, sampled, spacing, breaks)
+            recorder = Recorder(plant, rows, self._columns, sampled, spacing, breaks)
             try:
                 yield plant, recorder
             finally:
@@ -151,6 +177,8 @@ class Runner:
                     run.columns[name] = signal.at(run.time + NUDGE * spacing)
                     samples.columns[name] = signal.at(samples.time)
                 study.scorer.score(run, samples, self._stop)
+                if run.estimation and run.estimation.time:
+                    run.columns |= run.estimation.columns(run.time + NUDGE * spacing)
                 if run.steps:
                     run.solve_seconds = statistics.median(step.seconds for step in run.steps)
                     run.iterations = statistics.fmean(step.iterations for step in run.steps)

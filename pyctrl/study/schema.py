@@ -2,13 +2,16 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, NonNegativeInt, model_validator
+from pydantic import Field, NonNegativeInt, PositiveInt, model_validator
 
+from pyctrl.analysis.settings import AnalysisTable
 from pyctrl.core.errors import InputError
 from pyctrl.core.options import Duration, Options, Positive, Time, Values
 from pyctrl.core.tables import TableFormat
+from pyctrl.estimate.diagnosis import Diagnosis
 from pyctrl.fmu import Backend
 from pyctrl.optimize.problem import Problem
+from pyctrl.study.faults import FaultTable
 
 Start = Literal["source", "steady"]
 
@@ -33,6 +36,8 @@ class PlantTable(ModelTable):
     """A ready-made FMU, in place of a Modelica class."""
     backend: Backend = "auto"
     tolerance: Positive = Field(default=1e-8, lt=1)
+    time_limit: Duration = 600.0
+    """In a sweep or on a ready-made FMU, a run that makes no progress for this long has hung."""
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -71,8 +76,10 @@ class LoopTable(Options):
     duration: Duration
     measured: list[str] | None = None
     """The plant's variables that controllers see. By default, all states."""
-    noise: dict[str, Values] = {}
+    noise: dict[str, Any] = {}
     """The standard deviation of each noisy measurement."""
+    process_noise: dict[str, Any] = {}
+    """The standard deviation of a jump in each state at each sample."""
     seed: NonNegativeInt = 0
 
 
@@ -145,6 +152,40 @@ class OutputTable(Options):
     """Time between result rows. By default, a tenth of an interval."""
 
 
+class PickTable(Options):
+    """Pick scenarios from the sweep's results, and run a method with them."""
+
+    method: str
+    """Whose scenarios they replace."""
+    judged_by: str | None = None
+    """The method whose runs show which plants are hard. By default, the first."""
+    count: int = Field(default=3, ge=2, le=100)
+
+
+class SweepTable(Options):
+    """The plants that `pyctrl sweep` runs every method on."""
+
+    plants: list[dict[str, Any]] = []
+    """Each sets parameters, inputs or starts, to numbers or by changes such as "+10 %"."""
+    ranges: dict[str, Any] = {}
+    """The two ends of each uncertain value. The elements of an array vary one by one."""
+    together: list[str] = []
+    """Arrays in `ranges` whose elements move as one."""
+    design: Literal["latin_hypercube", "sobol", "corners", "grid"] = "latin_hypercube"
+    samples: PositiveInt = 32
+    levels: int = Field(default=3, ge=2)
+    seed: NonNegativeInt = 0
+    production: str | None = None
+    """The indicator of which more is better. By default, methods are judged by their cost."""
+    pick: PickTable | None = None
+
+    @model_validator(mode="after")
+    def _has_plants(self) -> Self:
+        if not self.plants and not self.ranges:
+            raise InputError('It has no plants. Give plants, or ranges = { area = "+-10 %" }.')
+        return self
+
+
 class StudyFile(Options):
     extends: str | None = None
     """Another study, whose tables these are laid over. Methods given here replace all of its."""
@@ -155,7 +196,12 @@ class StudyFile(Options):
     signals: dict[str, SignalTable] = {}
     problem: Problem
     loop: LoopTable | None = None
+    estimators: dict[str, dict[str, Any]] = {}
+    faults: list[FaultTable] = []
+    diagnosis: Diagnosis | None = None
     indicators: dict[str, IndicatorTable] = {}
     output: OutputTable = Field(default_factory=OutputTable)
     report: ReportTable = Field(default_factory=ReportTable)
+    sweep: SweepTable | None = None
+    analysis: AnalysisTable | None = None
     methods: dict[str, dict[str, Any]] = Field(min_length=1)

@@ -1,5 +1,6 @@
 """A study file, read and checked against its model before anything runs."""
 
+import copy
 import os
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -15,9 +16,11 @@ from pyctrl.core.options import checked, dotted
 from pyctrl.core.progress import announce
 from pyctrl.model import Model, load, with_values
 from pyctrl.model.formulas import Formula, Vocabulary
-from pyctrl.model.settings import HasUnit, without_subscripts
+from pyctrl.model.settings import HasUnit, matching, without_subscripts
 from pyctrl.model.signals import Constant, Signal
 from pyctrl.optimize.formulation import Formulation
+from pyctrl.study.faults import read_faults
+from pyctrl.study.observation import fault_signal, read_estimators
 from pyctrl.study.methods import Method, read_methods
 from pyctrl.study.reading import read_study
 from pyctrl.study.recorder import row_times, values_at
@@ -61,7 +64,9 @@ class Study:
             self.formulation, file.indicators, self.vocabulary, self.plant.variables
         )
         with located("loop"):
-            self.sensors = Sensors(file.loop, self.model, self.plant.variables)
+            self.sensors = Sensors(file.loop, self.model, self.plant)
+        self.faults = read_faults(file.faults, self.plant, self.sensors.names)
+        self.estimators = read_estimators(file.estimators)
         self._check_names()
         self._check_methods()
 
@@ -83,6 +88,14 @@ class Study:
         """Among open-loop methods, a fixed input is one more plan for the horizon."""
         return isinstance(method.settings, Feedback) and self.file.loop is not None
 
+    def with_plant(self, values: Mapping[str, float]) -> "Study":
+        """The same study with other values in the true plant. The methods are not told."""
+        other = copy.copy(self)
+        other.plant = self.plant.with_values(values)
+        if (self.file.plant.start or self.file.model.start) == "steady":
+            other.plant = other.plant.at_steady_state()
+        return other
+
     def _load(self, table: ModelTable, values: Mapping[str, Any]) -> Model:
         if not table.source and not table.name:
             raise InputError("Name a Modelica file with 'source', or a bundled class with 'name'.")
@@ -95,10 +108,9 @@ class Study:
         table, believed = self.file.plant, self.file.model
         inherited, own = dotted(believed.set), dotted(table.set)
         if table.fmu:
-            plant = TruePlant(self.folder / table.fmu, {}, table.tolerance)
+            plant = TruePlant(self.folder / table.fmu, {}, table.tolerance, None, table.time_limit)
             values = _laid_over(inherited, own, plant.variables)
-            with (plant := plant.with_values(values)).open():
-                return plant
+            return plant.with_values(values).tried()
         if table.source or table.name:
             is_bundled = (
                 table.name and not table.source and table.name not in self.model.source.classes
@@ -133,6 +145,12 @@ class Study:
             if table.known != "never":
                 held = {name: Constant(value) for name, value in first.items()}
                 self.believed_signals |= found if table.known == "ahead" else held
+        for key in self.file.diagnosis.coefficients if self.file.diagnosis else ():
+            with located("diagnosis.coefficients"):
+                found = {
+                    fault_signal(n): Constant(0.0) for n in matching(key, self.model.variables)
+                }
+            self.believed_signals |= found
 
     def _settle(self) -> None:
         """Inputs begin at their signals' first values, and steady states are for those."""
@@ -189,6 +207,10 @@ class Study:
             if needs_loop and not self.file.loop:
                 raise InputError(
                     f"{where}: {method.kind} runs in closed loop. Add [loop] with a duration."
+                )
+            if (chosen := method.loop.estimator) and chosen not in self.estimators:
+                raise InputError(
+                    f"{where}.estimator: There is no estimator '{chosen}'. {suggestion(chosen, self.estimators)}"
                 )
             with located("output.step"):
                 row_times(self.duration(method), self.row_step, len(self.plant.varying))

@@ -13,6 +13,7 @@ typedef struct {
     int size;             /* variables of the tree; the worst case's cost comes after them */
     int worst_case;
     double damping;       /* added to each element's Hessian, to keep the step short */
+    double trusting_below; /* with more damping, the duals are too rough to enter the Hessian */
     int *local;           /* [interval][NV] */
     int *shared;          /* [chain][locals] */
     int *before;          /* [size]: the variable that it moves from, or -1 for the last input */
@@ -143,7 +144,7 @@ EXPORT void curve_chains(Chains *c) {
         for (int element = (chain + 1) * c->intervals - 1; element >= chain * c->intervals; element--) {
             e->weight[element] = c->worst_case ? c->duals[FIRST_WORST(c) + chain] : c->chain_weight[chain];
             double *at_end = memcpy(AT(e->costate, element, NX), costate, sizeof(double) * NX);
-            curve_element(e, element);
+            curve_element(e, element, c->damping < c->trusting_below);
             for (int i = 0; i < NQ; i++) e->hessian[(element * NQ + i) * NS + i] += c->damping * c->chain_weight[chain];
             memset(costate, 0, sizeof costate);
             add_scaled(costate, e->weight[element], AT(e->cost, element, NS), NS);

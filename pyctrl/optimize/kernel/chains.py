@@ -39,7 +39,7 @@ class Chains:
             situation,
             trajectory,
         )
-        kernel = Kernel(stage, grid, limits=True, start_evaluated=grid.starts_needed(checks))
+        kernel = Kernel(stage, grid, stage, grid.starts_needed(checks))
         self.library = kernel.library
         self.before, self.control = np.full(layout.size, -1), np.full(layout.size, -1)
         self.before[layout.moves()[0]] = layout.moves()[1]
@@ -76,6 +76,7 @@ class Chains:
             c_source("chains.c"),
             "Chains",
             damping=0.0,
+            trusting_below=0.02,
             gap_duals=np.zeros_like(self.elements.costate),
             **{name: getattr(self, name) for name in (*own, "step", "point_step", "figures")},
             **{"elements": self.elements.struct, "chains": layout.chains, "size": layout.size},

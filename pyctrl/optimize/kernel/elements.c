@@ -273,9 +273,10 @@ static void add_hessian(const PointModel *model, Elements *e, int element, int p
 
 /* The Hessian along q of: weight * cost + costate . end state + duals . rows and states.
  * Its last column is what Newton's last step has added to the gradient. */
-static void curve_element(Elements *e, int element) {
+static void curve_element(Elements *e, int element, int with_duals) {
+    static const double none[NP * NR];
     const double *jacobians = AT(e->jacobians, element, (NP + 1) * NJ);
-    const double *duals = AT(e->duals, element, NP * NR);
+    const double *duals = with_duals ? AT(e->duals, element, NP * NR) : none;
     double weights[NP][NF] = {{0}}, end_weights[NT], adjoint[NP * NW] = {0};
     for (int j = FIRST_POINT; j < NP; j++) {
         for (int i = PATH_COST; i < PATH_ROWS; i++) weights[j][i] = e->weight[element] * cost_weight(e, j, i);
@@ -283,7 +284,7 @@ static void curve_element(Elements *e, int element) {
         add_gradient(&path, jacobians + j * NJ, weights[j], adjoint + j * NW);
         add_scaled(adjoint + j * NW, 1, duals + j * NR + NG, NX);
     }
-    add_scaled(adjoint + END, 1, AT(e->costate, element, NX), NX);
+    add_scaled(adjoint + END, with_duals, AT(e->costate, element, NX), NX);
     if (e->last[element]) {
         end_weights[0] = e->weight[element];
         for (int i = 1; i < NT; i++) end_weights[i] = duals[(NP - 1) * NR + NG_PATH + i - 1];
@@ -303,5 +304,5 @@ static void curve_element(Elements *e, int element) {
 }
 
 EXPORT void curve(Elements *e, int first, int stop) {
-    for (int element = first; element < stop; element++) curve_element(e, element);
+    for (int element = first; element < stop; element++) curve_element(e, element, 1);
 }

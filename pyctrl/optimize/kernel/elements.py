@@ -3,7 +3,7 @@
 import ctypes
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import casadi as ca
 import numpy as np
@@ -20,13 +20,37 @@ def c_source(name: str) -> str:
     return (Path(__file__).parent / name).read_text(encoding="utf-8")
 
 
-class Kernel:
-    """The compiled code. Without `limits` it knows only the dynamics and the integrated cost."""
+class Dynamics(Protocol):
+    """Scaled equations in the symbols `x`, `z`, `v`, `d` and `c`, as a `Stage` has them."""
 
-    def __init__(self, stage: Stage, grid: Grid, *, limits: bool, start_evaluated: bool) -> None:
+    nx: int
+    nz: int
+    nv: int
+    x: ca.SX
+    z: ca.SX
+    v: ca.SX
+    d: ca.SX
+    c: ca.SX
+    ode: ca.SX
+    alg: ca.SX
+    cost: ca.SX
+
+
+class Kernel:
+    """The compiled code. Only given a stage's `limits` does it know rows, and chains."""
+
+    def __init__(
+        self,
+        stage: Dynamics,
+        grid: Grid,
+        limits: Stage | None = None,
+        start_evaluated: bool = False,
+    ) -> None:
         self.stage, self.grid = stage, grid
-        path_rows = sum(not row.terminal for row in stage.rows) if limits else 0
-        g, ends = (stage.g, [stage.node_cost, stage.terminal]) if limits else (ca.SX(0, 1), [0, 0])
+        path_rows = sum(not row.terminal for row in limits.rows) if limits else 0
+        g, ends = (
+            (limits.g, [limits.node_cost, limits.terminal]) if limits else (ca.SX(0, 1), [0, 0])
+        )
         path = _point_model(
             "path", stage, [stage.ode, stage.alg, stage.cost, ends[0], g[:path_rows, 0]]
         )
@@ -119,7 +143,7 @@ class Elements:
         self._library.curve(self.struct.address, first, stop)
 
 
-def _point_model(name: str, stage: Stage, outputs: Sequence[Any]) -> list[ca.Function]:
+def _point_model(name: str, stage: Dynamics, outputs: Sequence[Any]) -> list[ca.Function]:
     values = ca.densify(ca.vertcat(*map(ca.SX, outputs)))
     arguments = [ca.vertcat(stage.x, stage.z), stage.v, stage.d, stage.c]
     variables, weights = ca.vertcat(*arguments[:2]), ca.SX.sym("weights", values.numel())

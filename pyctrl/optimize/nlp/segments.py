@@ -37,9 +37,7 @@ class Segments:
         count: int,
     ) -> None:
         self._stage, self._samples, self._step, self._count = stage, grid.samples, step, count
-        self._kernel = Kernel(
-            stage, collocation_grid("radau", _DEGREE), limits=False, start_evaluated=False
-        )
+        self._kernel = Kernel(stage, collocation_grid("radau", _DEGREE))
         self._function: ca.Function = interval_function(
             stage, grid, integrator, tolerance, self._kernel.grid.tau[1:]
         )

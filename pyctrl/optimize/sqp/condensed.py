@@ -10,7 +10,7 @@ from pyctrl.optimize.kernel.elements import c_source
 from pyctrl.optimize.kernel.structs import Struct, integers
 from pyctrl.optimize.sqp.qp import Qp, QpSolver, Verdict, solve_qp
 
-_LEAST_EIGENVALUE = 1e-6  # relative to the largest, in a Hessian that had to be mended
+_LEAST_EIGENVALUE = 1e-9  # relative to the largest, in a Hessian that had to be mended
 
 
 class CondensedForm:

@@ -1,0 +1,190 @@
+"""What all estimators have in common: their settings, and one `step`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import PositiveInt
+
+from pyctrl.core.errors import InputError, located
+from pyctrl.core.options import Options, dotted
+from pyctrl.core.units import deviation, quantity
+from pyctrl.estimate.process import Process
+from pyctrl.model import Model
+from pyctrl.model.aliases import by_own_name
+from pyctrl.model.settings import matching
+
+# Defaults, as shares of each variable's nominal size.
+_START_DEVIATION, _STATE_NOISE, _PARAMETER_NOISE, _MEASUREMENT_NOISE = 0.1, 1e-3, 1e-3, 1e-4
+_LEAST_DEVIATION = 1e-9
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """By name. A failed one holds NaN, and the estimator goes on from its last good state."""
+
+    values: dict[str, float]  # the states and the estimated parameters
+    deviations: dict[str, float]
+    outputs: dict[str, float]  # what the measured variables are at this estimate
+    innovations: dict[str, float]  # measured minus predicted; NaN for a missing sample
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Standard deviations. Those of the state are scaled as the process scales it."""
+
+    start: np.ndarray
+    process: np.ndarray
+    measurement: np.ndarray
+
+
+class EstimatorSettings(Options):
+    start: dict[str, Any] = {}
+    """The first guess of states and parameters. By default, the model's."""
+    start_deviation: dict[str, Any] = {}
+    """How far off that may be. By default, 10 % of the nominal value."""
+    process_noise: dict[str, Any] = {}
+    """What each may change by in one sample, unforeseen. By default, 0.1 % of the nominal value."""
+    measurement_noise: dict[str, Any] = {}
+    """By default the loop's noise, or else 0.01 % of the nominal value."""
+    parameters: list[str] = []
+    """Parameters and unknown inputs to estimate along with the states."""
+    feed_parameters: bool = False
+    """Give the estimated parameters to the controller's model."""
+    substeps: PositiveInt | None = None
+    """Radau steps in one sample. By default, enough for four digits at the initial state."""
+
+    accuracy: ClassVar[float] = 1e-4
+
+    def estimator(
+        self,
+        model: Model,
+        sample: float | str,
+        measured: Sequence[str],
+        noise: Mapping[str, float] | None = None,
+    ) -> "Estimator":
+        """An estimator that is ready to step. `noise` is the default of `measurement_noise`."""
+        with located("parameters"):
+            free = [name for key in self.parameters for name in matching(key, model.variables)]
+            if fixed := [name for name in free if model[name].role not in ("parameter", "input")]:
+                raise InputError(
+                    f"'{fixed[0]}' cannot be estimated. Name a Real parameter or an input."
+                )
+        outputs = [name for key in measured for name in matching(key, model.variables)]
+        process = Process(model, quantity(sample, "s"), outputs, free, self.substeps, self.accuracy)
+        sizes = model.nominals(process.names)
+        drift = np.where(np.arange(len(sizes)) < process.nx, _STATE_NOISE, _PARAMETER_NOISE)
+        sensors = [
+            (noise or {}).get(n) or _MEASUREMENT_NOISE * s
+            for n, s in zip(outputs, model.nominals(outputs), strict=True)
+        ]
+
+        def read(
+            key: str, names: Sequence[str], default: Any, convert: Callable[..., float]
+        ) -> np.ndarray:
+            with located(key):
+                given = by_own_name(model, dotted(getattr(self, key)), names, convert)
+                if convert is deviation and min(given.values(), default=0) < 0:
+                    raise InputError("A standard deviation cannot be negative. Give its size.")
+            return np.array(
+                [given.get(name, value) for name, value in zip(names, default, strict=True)]
+            )
+
+        spreads = [
+            np.maximum(
+                read(key, process.names, default, deviation) / process.scale, _LEAST_DEVIATION
+            )
+            for key, default in (
+                ("start_deviation", _START_DEVIATION * sizes),
+                ("process_noise", drift * sizes),
+            )
+        ]
+        measurement = np.maximum(
+            read("measurement_noise", outputs, sensors, deviation),
+            _LEAST_DEVIATION * model.nominals(outputs),
+        )
+        start = (
+            read("start", process.names, process.start * process.scale, quantity) / process.scale
+        )
+        return self._build(process, start, Noise(spreads[0], spreads[1], measurement))
+
+    def _build(self, process: Process, start: np.ndarray, noise: Noise) -> "Estimator":
+        raise NotImplementedError
+
+
+class Estimator:
+    """Keeps a mean and a covariance. A subclass predicts and corrects them."""
+
+    def __init__(self, process: Process, start: np.ndarray, noise: Noise) -> None:
+        self.process, self.noise = process, noise
+        self.mean, self.covariance = start, np.diag(noise.start**2)
+        self._time: float | None = None
+
+    def step(
+        self, time: float, measured: Mapping[str, float], inputs: Mapping[str, float] | None = None
+    ) -> Estimate:
+        """Take in one sample. `inputs` are those that have been applied since the last.
+
+        A measurement that is absent or NaN is skipped. `measured` may hold inputs that have just
+        changed, and samples may be left out altogether.
+        """
+        process, inputs = self.process, inputs or {}
+        y = np.array([measured.get(name, np.nan) for name in process.outputs], dtype=float)
+        now = process.given(
+            time,
+            {
+                **inputs,
+                **{n: measured[n] for n in process.inputs if np.isfinite(measured.get(n, np.nan))},
+            },
+        )
+        last, self._time = time if self._time is None else self._time, time
+        before = self.mean, self.covariance
+        with np.errstate(all="ignore"):
+            try:
+                for k in range(round((time - last) / process.sample)):
+                    self._predict(process.given(last + k * process.sample, inputs))
+                innovation = y - process.observe(self.mean[None], now)[0]
+                self._correct(y, np.isfinite(y), now)
+                self.mean = np.clip(self.mean, process.lower, process.upper)
+                self.covariance = positive_definite(self.covariance)
+                failed = not np.isfinite(self.mean).all()
+            except np.linalg.LinAlgError:
+                innovation, failed = y * np.nan, True
+        if failed:
+            self._recover(before[0], before[1] + np.diag(self.noise.start**2))
+        values = self.mean * (np.nan if failed else 1)
+        return Estimate(
+            _named(process.names, values * process.scale),
+            _named(process.names, np.sqrt(np.diag(self.covariance)) * process.scale),
+            _named(process.outputs, process.observe(values[None], now)[0]),
+            _named(process.outputs, innovation),
+        )
+
+    def _predict(self, given: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def _correct(self, y: np.ndarray, seen: np.ndarray, given: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def _recover(self, mean: np.ndarray, covariance: np.ndarray) -> None:
+        self.mean, self.covariance = mean, covariance
+
+
+def positive_definite(covariance: np.ndarray) -> np.ndarray:
+    """Symmetric, and with any eigenvalue that rounding has spoilt raised to just above zero."""
+    symmetric = (covariance + covariance.T) / 2
+    if not np.isfinite(symmetric).all():
+        raise np.linalg.LinAlgError
+    try:
+        np.linalg.cholesky(symmetric)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(symmetric)
+        return np.asarray(
+            (vectors * np.maximum(values, 1e-13 * max(values.max(), 1e-20))) @ vectors.T
+        )
+    return np.asarray(symmetric)
+
+
+def _named(names: Sequence[str], values: np.ndarray) -> dict[str, float]:
+    return dict(zip(names, values.tolist(), strict=True))

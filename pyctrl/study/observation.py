@@ -1,0 +1,237 @@
+"""What stands between the sensors and the controller: an estimator, and fault diagnosis."""
+
+import time as clock
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pyctrl.core.errors import InputError, located, suggestion
+from pyctrl.core.options import checked
+from pyctrl.estimate import ESTIMATOR_KINDS, Estimate, EstimatorSettings
+from pyctrl.estimate.diagnosis import Diagnoser, Finding
+from pyctrl.fmu import Plant
+from pyctrl.model.aliases import own_name
+from pyctrl.model.signals import Tabulated
+from pyctrl.study.methods import likened
+from pyctrl.study.recorder import values_at
+
+if TYPE_CHECKING:
+    from pyctrl.study.study import Study
+
+KINDS: dict[str, type[EstimatorSettings]] = {
+    kind.model_fields["kind"].default: kind for kind in ESTIMATOR_KINDS
+}
+# An estimate has converged once each error stays below this share of the largest first error.
+_CONVERGED = 0.1
+
+
+def read_estimators(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, EstimatorSettings]:
+    """By name. Each kind is there too, with its defaults, and is the kind of a table of its name."""
+    found = {name: kind() for name, kind in KINDS.items()}
+    kinded = {name: {"kind": name} | dict(t) if name in KINDS else t for name, t in tables.items()}
+    for name in tables:
+        table = likened(name, kinded, "estimators")
+        kind = str(table.get("kind", name))
+        if kind not in KINDS:
+            raise InputError(
+                f"estimators.{name}.kind: There is no kind '{kind}'. {suggestion(kind, KINDS)}"
+            )
+        found[name] = checked(KINDS[kind], table, f"estimators.{name}")
+    return found
+
+
+def fault_signal(coefficient: str) -> str:
+    """The name under which expressions see what the diagnosis has found."""
+    return f"fault.{coefficient}"
+
+
+@dataclass
+class Estimation:
+    """An estimator's record, one row for each sample, and what follows from it."""
+
+    name: str
+    time: list[float] = field(default_factory=list)
+    seconds: list[float] = field(default_factory=list)
+    estimates: list[Estimate] = field(default_factory=list)
+    measured: list[dict[str, float]] = field(default_factory=list)
+    true: list[dict[str, float]] = field(default_factory=list)  # those that the plant shows
+
+    def series(self, part: str, name: str) -> np.ndarray:
+        """One variable of the estimates' `values`, `deviations`, `outputs` or `innovations`."""
+        return np.array([getattr(estimate, part)[name] for estimate in self.estimates])
+
+    def columns(self, times: np.ndarray) -> dict[str, np.ndarray]:
+        """The estimates as a result's columns, each held until the next."""
+        return {
+            f"estimate.{name}": Tabulated(np.array(self.time), self.series("values", name)).at(
+                times
+            )
+            for name in self.estimates[0].values
+        }
+
+    def errors(self) -> dict[str, np.ndarray]:
+        return {n: self.series("values", n) - [row[n] for row in self.true] for n in self.true[0]}
+
+    def residuals(self) -> dict[str, np.ndarray]:
+        """Measured minus estimated."""
+        names = self.estimates[0].outputs
+        return {
+            n: np.array([row[n] for row in self.measured]) - self.series("outputs", n)
+            for n in names
+        }
+
+    def summary(self) -> dict[str, Any]:
+        from scipy import stats
+
+        innovations = {
+            n: _finite(self.series("innovations", n)[1:]) for n in self.estimates[0].outputs
+        }
+        tested = {
+            name: values for name, values in innovations.items() if len(values) > 2 and values.std()
+        }
+        return {
+            "estimator": self.name,
+            "rmse": {name: _rms(error) for name, error in self.errors().items()},
+            "convergence_seconds": self._convergence_time(),
+            "residual_rms": {name: _rms(residual) for name, residual in self.residuals().items()},
+            "zero_mean_p": {n: float(stats.ttest_1samp(v, 0).pvalue) for n, v in tested.items()},
+            "whiteness_p": {n: float(stats.chi2.sf(*_ljung_box(v))) for n, v in tested.items()},
+            "step_seconds": float(np.median(self.seconds)),
+            "failed_steps": sum(bool(np.isnan(sum(e.values.values()))) for e in self.estimates),
+        }
+
+    def _convergence_time(self) -> float | None:
+        """Errors count in each variable's own size, and never where they are within 3 deviations."""
+        errors = self.errors()
+        if not errors:
+            return None
+        sizes = [np.abs([row[name] for row in self.true]).max() or 1.0 for name in errors]
+        absolute = np.abs(list(errors.values())).T
+        floors = 3 * np.array([np.median(self.series("deviations", name)) for name in errors])
+        allowed = np.maximum(
+            _CONVERGED * np.nanmax(absolute[0] / sizes, initial=0) * np.array(sizes), floors
+        )
+        within = np.all(absolute <= allowed, axis=1)
+        # Noise takes one sample in a hundred outside, so a stretch inside is what counts.
+        stretch = min(10, len(within))
+        settled = np.flatnonzero(np.convolve(within, np.ones(stretch), "valid") == stretch)
+        return self.time[settled[0]] if len(settled) else None
+
+
+@dataclass
+class DiagnosisRecord:
+    coefficients: tuple[str, ...]
+    threshold: float
+    time: list[float]
+    statistics: list[np.ndarray]
+    residuals: list[np.ndarray]
+    findings: list[Finding]
+    responds_to: list[str]  # the coefficients whose faults change this method's problem
+
+    def summary(self) -> dict[str, Any]:
+        responses = [
+            f.time
+            for f in self.findings
+            if f.kind == "isolated" and f.coefficient in self.responds_to
+        ]
+        return {
+            "threshold": self.threshold,
+            "findings": list(map(asdict, self.findings)),
+            "responses": responses,
+        }
+
+
+class Observation:
+    """Turns a sample of the sensors into what the controller gets."""
+
+    def __init__(
+        self,
+        study: "Study",
+        estimator: str | None,
+        sample: float,
+        used: set[str],
+        fault_free: Sequence[np.ndarray] | None,
+    ) -> None:
+        """With `fault_free` None, the diagnosis only collects residuals."""
+        model, sensors = study.model, study.sensors
+        modelled = [name for name in sensors.names if name in model.variables]
+        self._sample = sample
+        self._present = {name: study.signals[name] for name in study.measured_signals}
+        self._foreseen = {
+            name: signal
+            for name, signal in study.believed_signals.items()
+            if name in model.inputs and name not in self._present
+        }
+        self._last_present: dict[str, float] = {}
+        self._aliases = {own_name(model, name): name for name in modelled}
+        self.provides = {*sensors.names, *self._aliases}
+        self._estimator, self.estimation = None, None
+        if estimator:
+            settings = study.estimators[estimator]
+            with located(f"estimators.{estimator}"):
+                self._estimator = settings.estimator(model, sample, modelled, sensors.noise)
+            names = self._estimator.process.names
+            self._fed = [
+                n for n in names if settings.feed_parameters or model[n].role != "parameter"
+            ]
+            self._shown = tuple(name for name in names if name in study.plant.variables)
+            self.provides |= set(self._fed)
+            self.estimation = Estimation(estimator)
+        self._diagnoser, self.diagnosis = None, None
+        if diagnosis := study.file.diagnosis:
+            with located("diagnosis"):
+                self._diagnoser = d = Diagnoser(
+                    diagnosis, model, sample, modelled, sensors.noise, fault_free or ()
+                )
+            d.threshold = np.inf if fault_free is None else d.threshold
+            responds_to = [name for name in d.names if fault_signal(name) in used]
+            self.diagnosis = DiagnosisRecord(
+                d.names, d.threshold, [], d.statistics, d.residuals, d.findings, responds_to
+            )
+
+    def step(
+        self, time: float, measured: dict[str, float], commanded: Mapping[str, float], plant: Plant
+    ) -> dict[str, float]:
+        """`commanded` are the last controls. `plant` is read only to score the estimate."""
+        present = values_at(self._present, time, self._sample)
+        seen = {own: measured[name] for own, name in self._aliases.items()} | measured | present
+        if not (self._estimator or self._diagnoser):
+            return seen
+        halfway = values_at(self._foreseen, max(time - self._sample / 2, 0), self._sample)
+        inputs = {**halfway, **self._last_present, **commanded}
+        measured = values_at(self._foreseen, time, self._sample) | present | measured
+        self._last_present = present
+        if self._diagnoser and self.diagnosis:
+            self._diagnoser.step(time, measured, inputs)
+            self.diagnosis.time.append(time)
+            seen |= {fault_signal(name): change for name, change in self._diagnoser.changes.items()}
+        if self._estimator and (record := self.estimation):
+            began = clock.perf_counter()
+            estimate = self._estimator.step(time, measured, inputs)
+            record.seconds.append(clock.perf_counter() - began)
+            record.time.append(time)
+            record.estimates.append(estimate)
+            record.measured.append(measured)
+            record.true.append(
+                dict(zip(self._shown, plant.read(self._shown).tolist(), strict=True))
+            )
+            seen |= estimate.outputs | {name: estimate.values[name] for name in self._fed}
+        return seen
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    return values[np.isfinite(values)]
+
+
+def _rms(values: np.ndarray) -> float | None:
+    return float(np.sqrt(np.mean(_finite(values) ** 2))) if np.isfinite(values).any() else None
+
+
+def _ljung_box(values: np.ndarray) -> tuple[float, int]:
+    """The statistic, and its degrees of freedom."""
+    n, centred = len(values), values - values.mean()
+    lags = np.arange(1, min(10, max(n // 5, 1)) + 1)
+    correlations = np.array([centred[k:] @ centred[:-k] for k in lags]) / (centred @ centred)
+    return float(n * (n + 2) * np.sum(correlations**2 / (n - lags))), len(lags)
