@@ -9,7 +9,7 @@ from pyctrl.core.files import require_writable, write_text
 from pyctrl.core.progress import announce
 from pyctrl.report.files import csv_name, write_csv, write_summary
 from pyctrl.study import Results, Study, load_study
-from pyctrl.study.runner import run_study
+from pyctrl.study.isolation import run_study
 
 
 def compare(

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pyctrl.analysis import steady_state
+from pyctrl.core.child import ChildLost, call_apart
 from pyctrl.core.errors import RunError
 from pyctrl.core.progress import announce
 from pyctrl.fmu import Backend, Plant, Variable, build_fmu
@@ -22,6 +24,7 @@ class TruePlant:
     values: Mapping[str, float]
     tolerance: float = 1e-8
     model: Model | None = None  # where the FMU was built from Modelica source
+    time_limit: float | None = None  # with one, the FMU is started and settled in a child process
 
     @classmethod
     def of_model(
@@ -55,10 +58,27 @@ class TruePlant:
         if self.model:
             model = steady_state(self.model)
             return replace(self, model=model, values=model.changes)
-        return self.with_values(self._settled_states())
+        return self.with_values(self._guarded("_settled_states"))
+
+    def tried(self) -> "TruePlant":
+        """Itself, once the FMU has started with these values."""
+        self._guarded("_start")
+        return self
 
     def open(self) -> Plant:
         return Plant(self.fmu, self.values, tolerance=self.tolerance)
+
+    def _guarded(self, method: str) -> Any:
+        if self.time_limit is None:
+            return getattr(self, method)()
+        function = f"{__name__}:TruePlant.{method}"
+        try:  # a copy has no cached variables to send
+            return call_apart(function, replace(self), time_limit=self.time_limit)
+        except ChildLost as error:
+            raise RunError(f"{self.fmu.name} could not be started. {error}") from None
+
+    def _start(self) -> None:
+        self.open().close()
 
     def _settled_states(self) -> dict[str, float]:
         """With no equations to solve, the FMU is run until it stands still."""
