@@ -23,9 +23,13 @@ def csv_name(method: str) -> str:
     return "".join(safe) + ".csv"
 
 
+def as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return "'" + cell if cell.startswith(tuple("=+-@")) else cell
+
+
 def write_csv(trace: Trace, path: Path) -> None:
-    # A spreadsheet would run a name that begins like a formula.
-    header = ["'" + name if name[:1] in "=+-@" else name for name in trace]
+    header = map(as_text, trace)
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(header)
         np.savetxt(file, np.column_stack(list(trace.values())) + 0.0, "%.15g", ",")
@@ -42,7 +46,11 @@ def write_summary(results: Results, path: Path) -> None:
         "units": {name: study.plant.variables[name].unit for name in study.plant.varying},
         "methods": {name: run.summary() | {"csv": csv_name(name)} for name, run in results.items()},
     }
-    write_text(path, json.dumps(_plain(summary), indent=2, ensure_ascii=False) + "\n")
+    write_json(summary, path)
+
+
+def write_json(content: dict[str, Any], path: Path) -> None:
+    write_text(path, json.dumps(_plain(content), indent=2, ensure_ascii=False) + "\n")
 
 
 def versions() -> dict[str, str]:

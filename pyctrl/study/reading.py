@@ -63,19 +63,19 @@ def _extended(own: StudyText, extending: tuple[Path, ...]) -> StudyText:
         base = _read(name, own.folder, extending)
     inherited = {k: v for k, v in base.tables.items() if k != "methods" or k not in own.tables}
     if base.folder != own.folder:
-        inherited = _anchored(inherited, base.folder)
+        inherited = anchored(inherited, base.folder)
     tables = merged(inherited, own.tables)
     del tables["extends"]
     text = own.text and f"{own.text}\n# ---- {name}, which it extends ----\n\n{base.text}"
     return StudyText(tables, own.folder, own.path, text)
 
 
-def _anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+def anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The same tables, with paths that no longer depend on where their file is."""
 
-    def anchored(key: str, value: Any) -> Any:
+    def moved(key: str, value: Any) -> Any:
         if isinstance(value, dict) and key not in ("set", "define", "problem"):
-            return _anchored(value, folder)
+            return anchored(value, folder)
         return str(folder / value) if key in _PATH_KEYS and isinstance(value, str) else value
 
-    return {key: anchored(key, value) for key, value in tables.items()}
+    return {key: moved(key, value) for key, value in tables.items()}

@@ -112,6 +112,7 @@ class Chart:
     large: bool = False
     notes: list[str] = field(default_factory=list)
     _lines: list[tuple[np.ndarray, np.ndarray, Pen, bool]] = field(default_factory=list)
+    _areas: list[tuple[np.ndarray, np.ndarray, Pen]] = field(default_factory=list)
     _rules: list[tuple[float, Pen]] = field(default_factory=list)
     _bands: list[tuple[Sequence[tuple[float, float]], int | None]] = field(default_factory=list)
 
@@ -135,6 +136,14 @@ class Chart:
         self.x.include(x)
         self.y.include(y)
         self._lines.append((*thinned(np.asarray(x, float), np.asarray(y, float), 40), pen, True))
+
+    def band(self, x: np.ndarray, low: np.ndarray, high: np.ndarray, pen: Pen) -> None:
+        """Fill between two lines."""
+        kept = (np.abs(low) < _HUGE) & (np.abs(high) < _HUGE)
+        x, y = np.append(x[kept], x[kept][::-1]), np.append(low[kept], high[kept][::-1])
+        self.x.include(x)
+        self.y.include(y)
+        self._areas.append((x, y, pen))
 
     def rule(self, x: float, pen: Pen) -> None:
         """An upright line."""
@@ -185,6 +194,8 @@ class Chart:
             wide = [(a, b - a) for a, b in merged_spans(spans, (high - low) / 250)]
             style: Any = {"color": RED, "alpha": opacity, "linewidth": 0, "gid": _group(layer)}
             axes.broken_barh(wide, (0, 1), transform=axes.get_xaxis_transform(), **style)
+        for x, y, pen in self._areas:
+            axes.fill(x, y, color=pen.color, alpha=pen.opacity, linewidth=0, gid=_group(pen.layer))
         for at, pen in self._rules:
             axes.axvline(at, **_line_style(pen))
         for x, y, pen, marked in self._lines:

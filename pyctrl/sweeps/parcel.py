@@ -1,0 +1,122 @@
+"""A study with every file that it reads, so that a worker needs no shared disk."""
+
+import io
+import json
+import zipfile
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from pyctrl.core.cache import cache_folder, code_digest, digest
+from pyctrl.core.errors import InputError
+from pyctrl.core.files import replacing
+from pyctrl.core.options import checked
+from pyctrl.fmu.openmodelica import find_omc
+from pyctrl.model.source import Source
+from pyctrl.study import Study
+from pyctrl.study.methods import Method
+from pyctrl.study.schema import StudyFile
+
+_LAYERS = ("core", "model", "fmu", "analysis", "optimize", "control", "estimate", "study", "sweeps")
+_SOLVERS = ("casadi", "rumoca", "fmpy", "daqp", "piqp")
+
+
+@dataclass(frozen=True)
+class Parcel:
+    tables: dict[str, Any]  # whose paths are keys of `files`
+    files: dict[str, bytes]
+    code: str
+
+    @classmethod
+    def of(cls, study: Study) -> "Parcel":
+        tables = study.file.model_dump(
+            exclude_unset=True, exclude={"title", "description", "sweep"}
+        )
+        files: dict[str, bytes] = {}
+        tables["model"] |= _pack_source(study.model.source, "model", files)
+        plant = tables.setdefault("plant", {})
+        if study.plant.model is None:
+            plant["fmu"] = f"plant/{study.plant.fmu.stem}.fmu"
+            files[plant["fmu"]] = _archive(study.plant.fmu)
+        else:
+            if plant.get("source") or plant.get("name"):
+                plant |= _pack_source(study.plant.model.source, "plant", files)
+            if study.file.plant.backend == "auto":  # or else each worker would choose its own
+                plant["backend"] = "omc" if find_omc() else "builtin"
+        for k, signal in enumerate(tables.get("signals", {}).values()):
+            if signal.get("table"):
+                path = study.folder / signal["table"]
+                signal["table"] = f"tables/{k}/{path.name}"
+                files[signal["table"]] = path.read_bytes()
+        return cls(tables, files, _code())
+
+    def key(self, method: Method) -> str:
+        """Changes with whatever a run of the method depends on, apart from the plant's values."""
+        shared = {key: self.tables[key] for key in sorted(self.tables) if key != "methods"}
+        shared["plant"] = {k: v for k, v in shared["plant"].items() if k != "time_limit"}
+        own = [method.settings.model_dump(), method.problem.model_dump()]
+        return digest(self.code, self._files_key, json.dumps([shared, *own], default=_listed))
+
+    def unpacked(self) -> Study:
+        if self.code != _code():
+            raise InputError(
+                "A worker has other versions of pyctrl or its solvers, so its results could "
+                "differ. Install the same everywhere, and start the workers again."
+            )
+        folder = cache_folder() / "studies" / self._files_key
+        folder.mkdir(parents=True, exist_ok=True)
+        with filelock.FileLock(folder.with_suffix(".lock")):
+            for name, content in self.files.items():
+                path = folder / name
+                if not path.is_file() or path.read_bytes() != content:
+                    with replacing(path) as scratch:
+                        scratch.write_bytes(content)
+        return Study(checked(StudyFile, self.tables), folder)
+
+    @cached_property
+    def _files_key(self) -> str:
+        return digest(*(part for item in self.files.items() for part in item))
+
+
+def _code() -> str:
+    return digest(*map(code_digest, _LAYERS), *map(version, _SOLVERS))
+
+
+def _listed(value: Any) -> Any:
+    """A study that is given from Python may hold arrays."""
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
+
+
+def _pack_source(source: Source, place: str, files: dict[str, bytes]) -> dict[str, str]:
+    """The libraries go beside the model's own file, which is where they are looked for first."""
+    if not source.files:
+        return {}
+    # The folder's name is part of a model's key in the cache.
+    folder = Path(place, _beside(source.files[-1]).resolve().name)
+    for top in (*source.standard_library, *source.files):
+        for path, text in Source((top,), "").texts.items():
+            name = (folder / path.relative_to(_beside(top))).as_posix()
+            files[name] = source.texts.get(path, text).encode()
+    own = source.files[-1]
+    return {"source": (folder / own.relative_to(_beside(own))).as_posix(), "name": source.name}
+
+
+def _beside(top: Path) -> Path:
+    return top.parent.parent if top.name == "package.mo" else top.parent
+
+
+def _archive(fmu: Path) -> bytes:
+    """An unpacked FMU is zipped with no dates, so that only its content counts."""
+    if fmu.is_file():
+        return fmu.read_bytes()
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for path in sorted(filter(Path.is_file, fmu.rglob("*"))):
+            member = zipfile.ZipInfo(path.relative_to(fmu).as_posix())
+            member.external_attr = path.stat().st_mode << 16
+            archive.writestr(member, path.read_bytes())
+    return packed.getvalue()
