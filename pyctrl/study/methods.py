@@ -64,6 +64,12 @@ def read_methods(tables: Mapping[str, dict[str, Any]], problem: Problem) -> list
     return list(methods.values())
 
 
+def own_table(tables: Mapping[str, dict[str, Any]], method: Method) -> dict[str, Any]:
+    """The table that would give this method alone, with no `vary` or `like`."""
+    variants = _variants(method.family, likened(method.family, tables, "methods"))
+    return next(table for name, _, table in variants if name == method.name)
+
+
 def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     """Tables merge, and the rest replaces."""
     both = {key for key in over if isinstance(over[key], dict) and isinstance(base.get(key), dict)}

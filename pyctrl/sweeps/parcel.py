@@ -18,7 +18,7 @@ from pyctrl.core.options import checked
 from pyctrl.fmu.openmodelica import find_omc
 from pyctrl.model.source import Source
 from pyctrl.study import Study
-from pyctrl.study.methods import Method
+from pyctrl.study.methods import Method, own_table
 from pyctrl.study.schema import StudyFile
 
 _LAYERS = ("core", "model", "fmu", "analysis", "optimize", "control", "estimate", "study", "sweeps")
@@ -58,8 +58,8 @@ class Parcel:
         """Changes with whatever a run of the method depends on, apart from the plant's values."""
         shared = {key: self.tables[key] for key in sorted(self.tables) if key != "methods"}
         shared["plant"] = {k: v for k, v in shared["plant"].items() if k != "time_limit"}
-        own = [method.settings.model_dump(), method.problem.model_dump()]
-        return digest(self.code, self._files_key, json.dumps([shared, *own], default=_listed))
+        own = own_table(self.tables["methods"], method)
+        return digest(self.code, self._files_key, json.dumps([shared, own], default=_listed))
 
     def unpacked(self) -> Study:
         if self.code != _code():

@@ -1,13 +1,11 @@
 """Pick a few of a sweep's plants as the scenarios of a robust controller."""
 
-from typing import Any
-
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from pyctrl.core.errors import InputError, located, suggestion
 from pyctrl.study import Study
-from pyctrl.study.methods import Method
+from pyctrl.study.methods import own_table
 from pyctrl.study.schema import PickTable
 from pyctrl.sweeps.plants import Plants
 from pyctrl.sweeps.results import Pick, SweepResults
@@ -77,7 +75,8 @@ def pick_scenarios(results: SweepResults, table: PickTable) -> Pick:
 def with_picked(study: Study, pick: Pick) -> Study:
     """The study with one more method, and nothing left to pick."""
     rival = next(method for method in study.methods if method.name == pick.rival)
-    table = _table_of(rival, study) | {"scenarios": pick.scenarios, "weights": pick.weights}
+    table = own_table(study.file.methods, rival)
+    table = table | {"scenarios": pick.scenarios, "weights": pick.weights}
     assert study.file.sweep
     sweep = study.file.sweep.model_copy(update={"pick": None})
     update = {"methods": {**study.file.methods, pick.method: table}, "sweep": sweep}
@@ -101,11 +100,3 @@ def _most_typical(points: np.ndarray, distance: np.ndarray) -> int:
     candidates = np.flatnonzero(distance)[:_MOST_CANDIDATES]
     left = [np.minimum(cdist(points[[k]], points[1:])[0], distance[1:]).sum() for k in candidates]
     return int(candidates[np.argmin(left)])
-
-
-def _table_of(method: Method, study: Study) -> dict[str, Any]:
-    """With the values that `vary` gave it."""
-    shared = study.file.problem.model_dump(exclude_unset=True)
-    own = method.problem.model_dump(exclude_unset=True)
-    overrides = {key: value for key, value in own.items() if shared.get(key) != value}
-    return {"kind": method.kind, **method.settings.model_dump(exclude_unset=True), **overrides}

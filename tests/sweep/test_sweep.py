@@ -128,6 +128,10 @@ def test_a_run_s_key_follows_the_content_of_its_files(lag, plants, write):
     same = key(source, log)
     assert key(source, log, 'methods.other.kind = "fixed"\nplant.time_limit = 9') == same
     assert key(source, log, "methods.held.values.u = 2") != same
+    heir = 'methods.held.like = "other"\nmethods.other = { kind = "fixed", intervals = %d }'
+    assert key(source, log, heir % 2) != key(source, log, heir % 4)
+    loop = "loop.duration = 1\nmethods.held.seed = "
+    assert key(source, log, loop + "1") != key(source, log, loop + "2")
     assert key(source, log, "plant.set.b = 2") != same
     assert key(source, "time,d\n0,2\n") != same
     assert key(source.replace("b = 1", "b = 2"), log) != same
