@@ -11,7 +11,7 @@ from reproduce.pages import DOCS, paragraph, replace_section, table
 from reproduce.thesis import Row, Thesis
 
 # Each is a module here, with a `THESIS`.
-THESES = ("nalum", "ivo", "gulloy")
+THESES = ("nalum", "ivo", "gulloy", "adukwu")
 
 
 def reproduce(key: str, thesis: Thesis, page: Path) -> list[Row]:
@@ -21,7 +21,7 @@ def reproduce(key: str, thesis: Thesis, page: Path) -> list[Row]:
     for experiment in thesis.experiments:
         print(f"{key}: {experiment.study}", flush=True)
         with shown_on_terminal():
-            rows = list(experiment.rows(pyctrl.compare(experiment.study)))
+            rows = list(experiment.rows((experiment.run or pyctrl.compare)(experiment.study)))
         failures += [row for row in rows if row.fails]
         parts += [
             f"### {experiment.title}",

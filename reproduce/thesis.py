@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from pyctrl.study import Results
 
@@ -69,8 +70,9 @@ def prediction_gap(results: Results, method: str) -> float:
 class Experiment:
     title: str
     study: str  # the name of a bundled one
-    rows: Callable[[Results], Iterable[Row]]
+    rows: Callable[[Any], Iterable[Row]]
     note: str = ""  # what was fitted, thinned or chosen
+    run: Callable[[str], Any] | None = None  # in place of `pyctrl.compare`
 
 
 @dataclass(frozen=True)
