@@ -18,9 +18,23 @@ def steady_state(model: Model, time: float = 0.0) -> Model:
     The search begins at the model's own start, and finds unstable steady states too. A state that
     only accumulates, such as wear, has no steady value and keeps its start.
     """
+    found = nearest_steady_state(model, time)
+    names = listing(drifting(found, time))
+    if names and not moving_states(model):
+        raise RunError(
+            f"{model.name} has no steady state for these inputs: {names} keeps changing. "
+            "Balance the inputs, or do not ask for a steady start."
+        )
+    if names:
+        _log.warning("%s only accumulates, and so keeps its start value.", names)
+    return found
+
+
+def nearest_steady_state(model: Model, time: float = 0.0) -> Model:
+    """The same, whatever the states that only accumulate do."""
     e = model.equations
     x, z = model.initial_point(time=time)
-    moving = _moving_states(model)
+    moving = moving_states(model)
     held = [k for k in range(len(x)) if k not in moving]
     finder = RootFinder(
         ca.vertcat(e.ode[moving, 0], e.alg),
@@ -38,14 +52,17 @@ def steady_state(model: Model, time: float = 0.0) -> Model:
             x, z = later
         elif span:
             break
+        if span and np.any(np.abs(x[moving]) > 1e12 * nominal[: len(names)]):
+            break
         root = finder.solve(np.concatenate([x[moving], z]), known, nominal)
+        if root is not None and not finder.is_root(root, known, nominal):
+            # It passed only by the size of a guess that had run far away.
+            root = finder.solve(root, known, nominal, patient=False)
         if root is not None:
             states, slack = root[: len(names)], 1e-8 * nominal[: len(names)]
             if np.all((states >= lowest - slack) & (states <= highest + slack)):
                 states = np.clip(states, lowest, highest)
-                found = with_values(model, dict(zip(names, states.tolist(), strict=True)))
-                _check_drift(found, time, held)
-                return found
+                return with_values(model, dict(zip(names, states.tolist(), strict=True)))
     inputs = listing(
         f"{name} = {value:g}" for name, value in zip(model.inputs, model.u0, strict=True)
     )
@@ -56,21 +73,15 @@ def steady_state(model: Model, time: float = 0.0) -> Model:
     )
 
 
-def _check_drift(model: Model, time: float, held: list[int]) -> None:
-    e = model.equations
+def drifting(model: Model, time: float = 0.0) -> list[str]:
+    """The states that only accumulate, and do so at the start."""
+    e, moving = model.equations, moving_states(model)
     rates = e.function("rates", e.ode)(time, *model.initial_point(time=time), model.u0, model.p)
-    scales = model.nominals(model.states)
-    drifting = listing(model.states[k] for k in held if abs(float(rates[k])) > 1e-14 * scales[k])
-    if drifting and len(held) == len(model.states):
-        raise RunError(
-            f"{model.name} has no steady state for these inputs: {drifting} keeps changing. "
-            "Balance the inputs, or do not ask for a steady start."
-        )
-    if drifting:
-        _log.warning("%s only accumulates, and so keeps its start value.", drifting)
+    changing = np.abs(rates.full().ravel()) > 1e-14 * model.nominals(model.states)
+    return [name for k, name in enumerate(model.states) if changing[k] and k not in moving]
 
 
-def _moving_states(model: Model) -> list[int]:
+def moving_states(model: Model) -> list[int]:
     """Those that act on the dynamics and whose derivative is not always zero."""
     e = model.equations
     pattern = ca.jacobian_sparsity(ca.vertcat(e.ode, e.alg), e.x)

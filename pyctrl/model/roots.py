@@ -22,8 +22,10 @@ class RootFinder:
             "g": weight * ca.substitute(residuals, unknowns, scale * unknowns),
         }
 
-    def solve(self, guess: ArrayLike, known: ArrayLike, nominal: ArrayLike) -> np.ndarray | None:
-        """The root, or None if none was found."""
+    def solve(
+        self, guess: ArrayLike, known: ArrayLike, nominal: ArrayLike, *, patient: bool = True
+    ) -> np.ndarray | None:
+        """The root, or None if none was found. Unless `patient`, only Newton's method is tried."""
         start = np.ravel(guess).astype(float)
         if not self._size:
             return start
@@ -35,6 +37,8 @@ class RootFinder:
                 root = attempt(first / scale, data).full().ravel() * scale
                 if self.is_root(root, known, scale):
                     return root
+                if not patient:
+                    return None
         return None
 
     def is_root(self, point: np.ndarray, known: ArrayLike, scale: np.ndarray) -> bool:

@@ -46,7 +46,7 @@ def best_steady_state(formulation: Formulation, starts: int = 100) -> BestSteady
         solved = [found for guess in guesses if (found := program.solve(guess))]
         if solved:
             return program.described(min(solved, key=lambda found: float(found["f"])))
-    hint = f" The nearest breaks {program.worst}." if program.worst else ""
+    hint = f" These stand in the way: {listing(program.obstacles)}." if program.obstacles else ""
     raise RunError(
         f"No steady state was found that keeps the limits, for any {listing(formulation.controls)}."
         f"{hint} Loosen the limits, or set the inputs and states closer to one."
@@ -83,7 +83,8 @@ class _Program:
 
     def __init__(self, formulation: Formulation, held: tuple[str, ...], first: dict[str, float]):
         model, e, problem = formulation.model, formulation.model.equations, formulation.problem
-        self._formulation, self._held, self.worst = formulation, held, ""
+        self._formulation, self._held = formulation, held
+        self.obstacles: list[str] = []  # the limits at which an infeasible solve ended
         free = [k for k, name in enumerate(e.states) if name not in held]
         symbols = dict(
             zip(
@@ -115,7 +116,7 @@ class _Program:
         self._scale = np.concatenate([sizes, formulation.unknown_nominals, np.ones(len(slacks))])
         self._low, self._high = self._box(len(slacks))
         y = ca.SX.sym("y", len(self._scale))
-        cost, objective, rows = terms(self._scale * y, values)
+        cost, objective, rows = terms(y * self._scale, values)
         self._cost = ca.Function("cost", [y], [cost])
         whole = ca.vertcat(objective, rows)
         slopes = ca.Function("slopes", [y], [whole[0], ca.jacobian(whole, y)])
@@ -133,9 +134,8 @@ class _Program:
         )
         if self._solver.stats()["success"]:
             return found
-        excess = np.where([*map(bool, self._labels)], found["g"].full().ravel(), 0)
-        if excess.max(initial=0) > _ACTIVE:
-            self.worst = self.worst or f"'{self._labels[excess.argmax()]}'"
+        if self._solver.stats()["return_status"] == "Infeasible_Problem_Detected":
+            self.obstacles = self.obstacles or list(self._prices(found))
         return None
 
     def described(self, found: dict[str, ca.DM]) -> BestSteadyState:
@@ -148,6 +148,16 @@ class _Program:
             with_values(model, {n: values[n] for n in (*model.states, *controls) if n in values})
         )
         steady = balance.described(np.array([values[name] for name in balance.names]))
+        drifting = [
+            name
+            for name in self._held
+            if not model.equations.ode[model.states.index(name)].is_zero()
+        ]
+        chosen = {name: values[name] for name in controls}
+        return BestSteadyState(steady, chosen, float(self._cost(y)), self._prices(found), drifting)
+
+    def _prices(self, found: dict[str, ca.DM]) -> dict[str, float]:
+        y = found["x"].elements()
         prices: dict[str, float] = {}
         rows = (self._labels, found["g"].elements(), found["lam_g"].elements(), self._sizes[1:])
         for label, excess, price, size in zip(*rows, strict=True):
@@ -160,13 +170,7 @@ class _Program:
             if abs(price) > _ACTIVE and abs(y[k] - bound) < _ACTIVE:
                 label = f"{name} {relation} {bound * self._scale[k]:g}"
                 prices[label] = abs(price) * self._sizes[0] / self._scale[k]
-        drifting = [
-            name
-            for name in self._held
-            if not model.equations.ode[model.states.index(name)].is_zero()
-        ]
-        chosen = {name: values[name] for name in controls}
-        return BestSteadyState(steady, chosen, float(self._cost(y)), prices, drifting)
+        return prices
 
     def _limits(
         self, symbols: dict[str, ca.SX]
@@ -183,7 +187,8 @@ class _Program:
             for row in entries(-difference if limit.relation == ">=" else difference):
                 if soft:
                     slacks.append(slack := ca.SX.sym("slack"))
-                    penalty += intervals * (soft.penalty * slack + soft.squared_penalty * slack**2)
+                    paid = 1 if constraint.terminal else intervals
+                    penalty += paid * (soft.penalty * slack + soft.squared_penalty * slack**2)
                     sides = (row, -row) if limit.relation == "==" else (row,)
                     rows += [(limit.name, side - slack, -np.inf) for side in sides]
                 elif ca.depends_on(row, unknowns) or not (constraint.declared or row.is_zero()):

@@ -1,0 +1,53 @@
+"""Analyse what a plant does on its own, and write what came of it."""
+
+import os
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pyctrl.core.errors import located
+from pyctrl.core.files import require_writable, write_text
+from pyctrl.core.progress import announce
+from pyctrl.model import Model
+from pyctrl.report.files import versions, write_json
+from pyctrl.study.analysis.request import Request
+from pyctrl.study.analysis.results import Analysis
+from pyctrl.study.analysis.runner import run_analysis
+from pyctrl.study.methods import merged
+from pyctrl.study.subject import Subject, study_of
+
+
+def analyze(
+    subject: Subject,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    name: str | None = None,
+    set: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> Analysis:
+    """Analyse a study as `compare` takes it, a Modelica source as `load` takes it, or a `Model`.
+
+    `settings` are keys of the `[analysis]` table, laid over the study's. With an `output` folder,
+    `analysis.json` and `report.html` are written, also if the analysis is interrupted.
+    """
+    study = study_of(subject)
+    model = {key: value for key, value in (("name", name), ("set", dict(set or {}))) if value}
+    if changes := {key: t for key, t in (("model", model), ("analysis", settings)) if t}:
+        # The report repeats the file's text only if that says it all.
+        study = replace(study, tables=merged(study.tables, changes), text="")
+    with located(str(study.path)) if study.path else nullcontext():
+        analysis = Analysis(Request(study, subject if isinstance(subject, Model) else None))
+    if output is not None:
+        require_writable(Path(output))
+    try:
+        run_analysis(analysis)
+    finally:
+        if output is not None and (analysis.points or analysis.failures):
+            from pyctrl.report.analysis.page import report_html
+
+            announce("Writing the report")
+            write_json(analysis.summary() | {"versions": versions()}, Path(output, "analysis.json"))
+            write_text(Path(output, "report.html"), report_html(analysis))
+    return analysis

@@ -1,0 +1,1 @@
+"""Analyse a model as a study's `[analysis]` table asks."""
