@@ -76,6 +76,23 @@ def write_text(path: Path, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="\n")
 
 
+def create_text(path: Path, text: str) -> bool:
+    """The same, unless something is there already. Says whether it wrote."""
+    require_writable(path.parent)
+    try:
+        path.touch(exist_ok=False)  # claims the name, also against another process
+    except FileExistsError:
+        return False
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another name.") from None
+    try:
+        write_text(path, text)
+    except BaseException:
+        path.unlink()
+        raise
+    return True
+
+
 def require_writable(folder: Path) -> None:
     """Find out before long work, and not after it, that its results cannot be kept."""
     probe = folder / f".{uuid.uuid4().hex[:12]}"

@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pyctrl.core import inventory, notebook
 from pyctrl.core.errors import InputError, RunError, listing, suggestion
 from pyctrl.model.equations import Declaration, Equations
 from pyctrl.model.roots import RootFinder
@@ -35,6 +36,10 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {len(self.states)} states, {len(self.inputs)} inputs>"
+
+    def _repr_html_(self) -> str:
+        tables = inventory.as_html(inventory.grouped(self.variables.values()))
+        return notebook.heading(self.name, self.equations.description) + tables
 
     def __getitem__(self, name: str) -> Variable:
         if name not in self.variables:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from pyctrl.control.controller import StepStatus
+from pyctrl.core import notebook
 from pyctrl.core.errors import InputError, suggestion
 from pyctrl.model.formulas import Formula
 from pyctrl.optimize.plan import Prediction
@@ -58,6 +59,23 @@ class Trace(Mapping[str, np.ndarray]):
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.status}, {len(self.time)} rows>"
 
+    def _repr_html_(self) -> str:
+        return self._heading_html() + self._variables_html("")
+
+    def _heading_html(self, name: str = "") -> str:
+        span = f", {len(self.time):,} rows to {self.time[-1]:g} s" if len(self.time) else ""
+        return notebook.heading(name or "Simulation", f"{self.status}{span}. {self.message}")
+
+    def _variables_html(self, folded: str) -> str:
+        columns = sorted(self.columns.items(), key=lambda column: "." in column[0])
+        rows = ((n, v, v[0], v[-1], v.min(), v.max()) for n, v in columns if len(v))
+        return notebook.table(("Variable", "", "First", "Last", "Least", "Most"), rows, folded)
+
+    def to_pandas(self) -> Any:
+        """A data frame with a column for each variable, indexed by time."""
+        pandas = notebook.optional("pandas", "to_pandas")
+        return pandas.DataFrame(self.columns, pandas.Index(self.time, name="time"))
+
     def evaluate(self, formula: Formula) -> np.ndarray:
         """By element and row."""
         return np.broadcast_to(formula(self), (formula.size, len(self.time)))
@@ -100,6 +118,15 @@ class Run(Trace):
     def failed_steps(self) -> int:
         return sum(step.status in ("failed", "relaxed") for step in self.steps)
 
+    def _repr_html_(self) -> str:
+        figures = notebook.table(("Figure", ""), self._figures().items())
+        return self._heading_html(self.name) + figures + self._variables_html("Variables")
+
+    def _figures(self) -> dict[str, Any]:
+        keys = ("kind", "status", "cost", "max_violation", "solve_seconds", "failed_steps")
+        own = {f"indicators.{n}" if n in keys else n: v for n, v in self.indicators.items()}
+        return {key: getattr(self, key) for key in keys} | own
+
     def summary(self) -> dict[str, Any]:
         """This method's entry in `summary.json`."""
         keys = (
@@ -134,6 +161,22 @@ class Results(Mapping[str, Run]):
 
     def __repr__(self) -> str:
         return f"<Results of '{self.study.title}': {', '.join(self.runs)}>"
+
+    def _repr_html_(self) -> str:
+        figures = {name: run._figures() for name, run in self.runs.items()}
+        keys = list(dict.fromkeys(key for entry in figures.values() for key in entry))
+        drawn = [*self.study.model.outputs[:2], *self.study.formulation.controls[:2]]
+        rows = (
+            (name, *map(figures[name].get, keys), *map(run.columns.get, drawn))
+            for name, run in self.runs.items()
+        )
+        return notebook.heading(self.study.title) + notebook.table(("method", *keys, *drawn), rows)
+
+    def to_pandas(self) -> Any:
+        """A data frame with a row of figures and indicators for each method."""
+        rows = [run._figures() for run in self.runs.values()]
+        pandas = notebook.optional("pandas", "to_pandas")
+        return pandas.DataFrame(rows, pandas.Index(list(self.runs), name="method"))
 
     @property
     def ok(self) -> bool:

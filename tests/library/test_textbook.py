@@ -33,3 +33,10 @@ def test_reactor_equilibria(bench, per_minute, expected):
     assert reactor.values("c_A c_B", reactor.steady([per_minute / 60])) == pytest.approx(
         expected, abs=5e-4
     )
+
+
+def test_the_tanks_fmu_rests_where_both_outlets_pass_the_pump_flow(start_plant):
+    plant = start_plant("Textbook.CoupledTanks", set={"u": 0.03}, steady=True)
+    plant.advance(600)
+    speeds = [0.4 * 0.03 * 8.4 / 0.03, 0.4 * 0.03 * 7.1 / 0.02]  # k u A / a
+    assert plant.read(["z1", "z2"]) == pytest.approx([v**2 / (2 * 9.81) for v in speeds], rel=1e-4)

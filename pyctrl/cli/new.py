@@ -1,0 +1,81 @@
+"""`pyctrl new` and `pyctrl schema`."""
+
+import os
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pyctrl.cli.arguments import Assignments, ClassName, settings
+from pyctrl.core.errors import InputError
+from pyctrl.core.files import create_text, write_text
+from pyctrl.core.progress import announce, shown_on_terminal
+
+
+def new(
+    source: Annotated[
+        str,
+        typer.Argument(metavar="SOURCE", help="A .mo file, a package folder or a bundled class."),
+    ],
+    model: ClassName = None,
+    assignments: Assignments = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.toml", help="By default, <class>.toml."),
+    ] = None,
+) -> None:
+    """Write a commented study for a model, which runs as it is."""
+    from pyctrl.model import load
+    from pyctrl.study.json_schema import FILE_NAME, schema_text
+    from pyctrl.study.template import has_task, study_text
+
+    if source.lower().endswith(".fmu"):
+        raise InputError(
+            f"The methods need equations, and {source} has none. Name a Modelica model of it, and "
+            "then give the FMU as 'fmu' under [plant]."
+        )
+    values = settings(assignments)
+    with shown_on_terminal():
+        announce(f"Importing {source}")
+        loaded = load(source, model, set=values)
+        short = re.sub(r"\W+", "_", loaded.name.rpartition(".")[2]).strip("_")
+        path = output or Path(f"{short or 'study'}.toml")
+        taken = InputError(f"{path} exists already. Name another file with -o, or delete it.")
+        if os.path.lexists(path):
+            raise taken
+        announce("Trying the model")
+        table = {"source": _seen_from(path.parent, source), "name": loaded.name, "set": values}
+        if not create_text(path, study_text(loaded, table)):
+            raise taken
+    create_text(path.with_name(FILE_NAME), schema_text())
+    command = shlex.join(["pyctrl", "compare" if has_task(loaded) else "analyze", str(path)])
+    if not has_task(loaded):
+        print(f"{loaded.name} lacks a Real input or a state, so the study only analyses it.")
+    print(f"Wrote {path}. Run it with: {command}")
+
+
+def schema(
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.json", help="By default, it is printed."),
+    ] = None,
+) -> None:
+    """Give the JSON Schema of study files, for an editor's completion."""
+    from pyctrl.study.json_schema import schema_text
+
+    if output:
+        write_text(output, schema_text())
+    else:
+        print(schema_text(), end="")
+
+
+def _seen_from(folder: Path, source: str) -> str | None:
+    """None for a bundled class."""
+    if not Path(source).exists():
+        return None
+    try:
+        return Path(os.path.relpath(Path(source).resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return Path(source).resolve().as_posix()
