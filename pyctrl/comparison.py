@@ -43,5 +43,7 @@ def compare(
 def _write_new(results: Results, folder: Path, written: set[str]) -> None:
     for name in results.keys() - written:
         write_csv(results[name], folder / csv_name(name))
+        if (record := results[name].estimation) and record.sensor:
+            record.sensor.save(folder / Path(csv_name(record.name)).with_suffix(".sensor.json"))
         written.add(name)
     write_summary(results, folder / "summary.json")

@@ -4,10 +4,20 @@ from pyctrl.estimate.estimator import Estimate, Estimator, EstimatorSettings
 from pyctrl.estimate.horizon import MHE
 from pyctrl.estimate.kalman import EKF, UKF, KalmanFilter
 from pyctrl.estimate.particles import ParticleFilter
+from pyctrl.estimate.soft.fitted import FittedSensor
+from pyctrl.estimate.soft.training import SoftSensor
 
-ESTIMATOR_KINDS = (KalmanFilter, EKF, UKF, ParticleFilter, MHE)
+ESTIMATOR_KINDS = (KalmanFilter, EKF, UKF, ParticleFilter, MHE, SoftSensor)
 
 __all__ = [
-    *("EKF", "MHE", "UKF", "KalmanFilter", "ParticleFilter"),
-    *("Estimate", "Estimator", "EstimatorSettings"),
+    "EKF",
+    "MHE",
+    "UKF",
+    "Estimate",
+    "Estimator",
+    "EstimatorSettings",
+    "FittedSensor",
+    "KalmanFilter",
+    "ParticleFilter",
+    "SoftSensor",
 ]

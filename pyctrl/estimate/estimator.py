@@ -28,6 +28,7 @@ class Estimate:
     deviations: dict[str, float]
     outputs: dict[str, float]  # what the measured variables are at this estimate
     innovations: dict[str, float]  # measured minus predicted; NaN for a missing sample
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ class Estimator:
     """Keeps a mean and a covariance. A subclass predicts and corrects them."""
 
     def __init__(self, process: Process, start: np.ndarray, noise: Noise) -> None:
-        self.process, self.noise = process, noise
+        self.process, self.noise, self.names = process, noise, process.names
         self.mean, self.covariance = start, np.diag(noise.start**2)
         self._time: float | None = None
 

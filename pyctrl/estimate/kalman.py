@@ -82,7 +82,7 @@ class ExtendedFilter(Estimator):
 
 
 class _Linearized(Process):
-    """The first-order expansion of a process, with the inputs' slopes taken as if they were free."""
+    """The first-order expansion of a process, with slopes for the inputs as if they were free."""
 
     def __init__(self, process: Process) -> None:
         self.__dict__.update(vars(process))

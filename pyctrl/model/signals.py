@@ -59,6 +59,21 @@ class Tabulated:
         return [float(time) for time in self.times[first:last] if time > start]
 
 
+@dataclass(frozen=True)
+class Sampled:
+    """Another signal, read at fixed times and held."""
+
+    signal: Signal
+    period: float
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        return self.signal.at(self.period * (np.floor(times / self.period) + NUDGE))
+
+    def switch_times(self, start: float, stop: float) -> list[float]:
+        counts = np.arange(np.floor(start / self.period) + 1, stop / self.period)
+        return (self.period * counts).tolist()
+
+
 def signal(value: float | str) -> Signal:
     """A number, or an expression in `time`."""
     return signals_of(Vocabulary({}).scalar(value))[0]

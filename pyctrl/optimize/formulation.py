@@ -18,6 +18,8 @@ from pyctrl.model.settings import matching
 from pyctrl.model.signals import NUDGE, Constant, Signal
 from pyctrl.optimize.problem import Control, Problem, SoftConstraint
 
+AHEAD = "time_ahead"  # in a scenario: how far a time is beyond that of the solve
+
 
 @dataclass(frozen=True)
 class Constraint:
@@ -49,7 +51,7 @@ class Formulation:
         self.unknowns = tuple(name for names in unknowns.values() for name in names)
         if taken := [name for name in self.unknowns if name in model.variables]:
             raise InputError(f"unknowns: '{taken[0]}' is already a variable. Rename it.")
-        more = dict.fromkeys([*self.signals, *self.unknowns], "")
+        more = dict.fromkeys([*self.signals, *self.unknowns, AHEAD], "")
         self.vocabulary = Vocabulary.of(model, more, problem.define)
         self.parameter_values = {v.name: v.start for v in model.variables.values() if not v.varies}
 
@@ -70,6 +72,8 @@ class Formulation:
                 for value in self.constant(problem.unknowns[key].nominal, len(names), "")
             ]
         )
+        if AHEAD in self.names - model.variables.keys():
+            raise InputError(f"'{AHEAD}' has a meaning only in a scenario. Use 'time'.")
         self._check_numbers()
 
     def constant(self, given: Any, size: int, unit: str) -> np.ndarray:

@@ -65,13 +65,15 @@ class Problem(Options):
     controls: dict[str, Control] = Field(min_length=1)
     constraints: list[str | SoftConstraint] = []
     """On top of `min` and `max` in the Modelica source."""
-    terminal_constraints: list[str] = []
+    terminal_constraints: list[str | SoftConstraint] = []
     """Limits for the end of the horizon alone."""
     define: dict[str, Values] = {}
     """Names for numbers and expressions, for use in all the others."""
     unknowns: dict[str, Unknown] = {}
     control_horizon: PositiveInt | None = None
     """The inputs are held after this many intervals."""
+    ends_at: Duration | None = None
+    """A time beyond which no method looks, so that a loop's horizon shrinks as it comes near."""
     blocks: list[PositiveInt] | None = None
     """Lengths, in intervals, of the stretches of constant input. The rest is one more."""
 

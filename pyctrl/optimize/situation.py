@@ -12,6 +12,7 @@ from pyctrl.model import with_values
 from pyctrl.model.formulas import Formula
 from pyctrl.model.settings import flattened, matching, spread
 from pyctrl.model.signals import NUDGE, Constant, Signal
+from pyctrl.optimize.formulation import AHEAD
 from pyctrl.optimize.grid import Grid
 from pyctrl.optimize.layout import Layout
 from pyctrl.optimize.problem import Scenarios
@@ -60,7 +61,7 @@ class Situation:
         np.divide(previous, stage.v_scale[: stage.nu], out=self.previous)
         times = time + self._offsets
         self.data[..., 0] = times
-        known: dict[str, Any] = {"time": times}
+        known: dict[str, Any] = {"time": times, AHEAD: self._offsets}
         for k, (name, signal) in enumerate(self._signals.items(), 1):
             if name in now:
                 known[name] = now[name]
@@ -111,7 +112,9 @@ class Situation:
             given = _spelled_out(key, given, names)
             with located(key):
                 if names[0] in signals:
-                    formula = f.vocabulary.in_terms_of(given, f.given_names, len(names), unit)
+                    formula = f.vocabulary.in_terms_of(
+                        given, {AHEAD, *f.given_names}, len(names), unit
+                    )
                     self._assumed[-1].append(([1 + signals.index(n) for n in names], formula))
                 elif f.model[names[0]].varies:
                     raise InputError("A scenario sets parameters and signals. Choose one of those.")

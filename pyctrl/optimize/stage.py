@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -128,7 +128,18 @@ class Stage:
         self.rows = sorted(self.rows + resting_rows, key=lambda row: row.terminal)
 
         bias = ca.SX.sym("bias", self.nx)
-        self._hoist(ode / self.x_scale + bias, alg / self._sizes(alg), costs, bias)
+        ode = ode / self.x_scale + bias
+        if problem.ends_at:
+            # After the end the state stands still, which brings the terminal terms to that time.
+            running = self.d[0] < problem.ends_at
+            ode, costs[:2] = running * ode, running * costs[:2]
+            self.rows = [
+                row
+                if row.terminal
+                else replace(row, value=ca.if_else(running, row.value, row.equality - 1))
+                for row in self.rows
+            ]
+        self._hoist(ode, alg / self._sizes(alg), costs, bias)
 
     @cached_property
     def varies_in_time(self) -> bool:

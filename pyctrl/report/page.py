@@ -13,6 +13,7 @@ from pyctrl.report.comparison.observers import estimation, timeline
 from pyctrl.report.comparison.predictions import forecasts, plans
 from pyctrl.report.comparison.scoreboard import comparison_table, faults
 from pyctrl.report.comparison.subjects import Subjects
+from pyctrl.report.comparison.trade_offs import trade_offs
 from pyctrl.report.shell.blocks import Block, Code, Facts
 from pyctrl.report.shell.display import counted, time_unit
 from pyctrl.report.shell.document import attempted, document
@@ -29,6 +30,7 @@ def report_html(results: Results) -> str:
     drawn = [entrant for entrant in entrants if len(entrant.run.time)]
     parts: dict[str, Callable[[], Sequence[Block]]] = {
         "Finding": lambda: [*finding(contests), *comparison_table(contests)],
+        "Trade-offs": lambda: trade_offs(study, drawn),
         "On the plant": lambda: histories(drawn, subjects, clock) if drawn else [],
         "Operating paths": lambda: cross_plots(study, drawn, subjects) if drawn else [],
         "Failures and broken limits": lambda: faults(entrants, clock),

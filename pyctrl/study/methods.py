@@ -31,6 +31,8 @@ class LoopKeys(Options):
 
     estimator: str | None = None
     """One of [estimators], or a kind with its defaults."""
+    also_measured: list[str] = []
+    """What this method alone sees of the plant, free of noise: an ideal to compare with."""
     seed: NonNegativeInt | None = None
     """In place of the loop's."""
 

@@ -1,5 +1,6 @@
 """What stands between the sensors and the controller: an estimator, and fault diagnosis."""
 
+import logging
 import time as clock
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -9,27 +10,42 @@ import numpy as np
 
 from pyctrl.core.errors import InputError, located, suggestion
 from pyctrl.core.options import checked
-from pyctrl.estimate import ESTIMATOR_KINDS, Estimate, EstimatorSettings
+from pyctrl.estimate import (
+    ESTIMATOR_KINDS,
+    Estimate,
+    Estimator,
+    EstimatorSettings,
+    FittedSensor,
+    SoftSensor,
+)
 from pyctrl.estimate.diagnosis import Diagnoser, Finding
+from pyctrl.estimate.soft.fitted import SoftEstimator
 from pyctrl.fmu import Plant
+from pyctrl.model import Model
 from pyctrl.model.aliases import own_name
+from pyctrl.model.language.values import column
+from pyctrl.model.settings import matching
 from pyctrl.model.signals import Tabulated
-from pyctrl.study.methods import likened
+from pyctrl.study.methods import LoopKeys, likened
 from pyctrl.study.recorder import values_at
 
 if TYPE_CHECKING:
     from pyctrl.study.study import Study
 
-KINDS: dict[str, type[EstimatorSettings]] = {
+_log = logging.getLogger("pyctrl")
+
+KINDS: dict[str, type[EstimatorSettings | SoftSensor]] = {
     kind.model_fields["kind"].default: kind for kind in ESTIMATOR_KINDS
 }
 # An estimate has converged once each error stays below this share of the largest first error.
 _CONVERGED = 0.1
 
 
-def read_estimators(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, EstimatorSettings]:
-    """By name. Each kind is there too, with its defaults, and is the kind of a table of its name."""
-    found = {name: kind() for name, kind in KINDS.items()}
+def read_estimators(
+    tables: Mapping[str, Mapping[str, Any]],
+) -> dict[str, EstimatorSettings | SoftSensor]:
+    """By name. Each kind is there too, with its defaults, and is that of a table of its name."""
+    found = {name: kind() for name, kind in KINDS.items() if kind is not SoftSensor}
     kinded = {name: {"kind": name} | dict(t) if name in KINDS else t for name, t in tables.items()}
     for name in tables:
         table = likened(name, kinded, "estimators")
@@ -52,6 +68,7 @@ class Estimation:
     """An estimator's record, one row for each sample, and what follows from it."""
 
     name: str
+    sensor: FittedSensor | None = None
     time: list[float] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
     estimates: list[Estimate] = field(default_factory=list)
@@ -98,12 +115,13 @@ class Estimation:
             "residual_rms": {name: _rms(residual) for name, residual in self.residuals().items()},
             "zero_mean_p": {n: float(stats.ttest_1samp(v, 0).pvalue) for n, v in tested.items()},
             "whiteness_p": {n: float(stats.chi2.sf(*_ljung_box(v))) for n, v in tested.items()},
+            "warned_steps": sum(bool(estimate.warning) for estimate in self.estimates),
             "step_seconds": float(np.median(self.seconds)),
             "failed_steps": sum(bool(np.isnan(sum(e.values.values()))) for e in self.estimates),
         }
 
     def _convergence_time(self) -> float | None:
-        """Errors count in each variable's own size, and never where they are within 3 deviations."""
+        """Errors count in each variable's own size, and never within 3 deviations."""
         errors = self.errors()
         if not errors:
             return None
@@ -149,36 +167,51 @@ class Observation:
     def __init__(
         self,
         study: "Study",
-        estimator: str | None,
+        keys: LoopKeys,
         sample: float,
-        used: set[str],
+        used: str,
         fault_free: Sequence[np.ndarray] | None,
     ) -> None:
-        """With `fault_free` None, the diagnosis only collects residuals."""
-        model, sensors = study.model, study.sensors
+        """`used` holds the names that the method uses. With no `fault_free`, nothing alarms."""
+        model, sensors, estimator = study.model, study.sensors, keys.estimator
+        with located("also_measured"):
+            self._ideal = [
+                n for key in keys.also_measured for n in matching(key, study.plant.variables)
+            ]
         modelled = [name for name in sensors.names if name in model.variables]
         self._sample = sample
-        self._present = {name: study.signals[name] for name in study.measured_signals}
+        self._present = study.present_signals
         self._foreseen = {
             name: signal
             for name, signal in study.believed_signals.items()
             if name in model.inputs and name not in self._present
         }
         self._last_present: dict[str, float] = {}
-        self._aliases = {own_name(model, name): name for name in modelled}
-        self.provides = {*sensors.names, *self._aliases}
-        self._estimator, self.estimation = None, None
+        self._first_inputs = dict(zip(model.inputs, model.u0.tolist(), strict=True))
+        self._aliases = {
+            own_name(model, n): n for n in (*modelled, *self._ideal) if n in model.variables
+        }
+        self.provides = {*sensors.names, *self._ideal, *self._aliases}
+        self._estimator: Estimator | SoftEstimator | None = None
+        self.estimation = None
         if estimator:
-            settings = study.estimators[estimator]
+            settings, sensor = study.estimators[estimator], None
             with located(f"estimators.{estimator}"):
-                self._estimator = settings.estimator(model, sample, modelled, sensors.noise)
-            names = self._estimator.process.names
-            self._fed = [
-                n for n in names if settings.feed_parameters or model[n].role != "parameter"
-            ]
+                if isinstance(settings, SoftSensor):
+                    sensor = study.soft_sensor(estimator, sample)
+                    self._estimator = sensor.estimator(_first_values(model, sensor))
+                else:
+                    self._estimator = settings.estimator(model, sample, modelled, sensors.noise)
+            names, feeds = self._estimator.names, getattr(settings, "feed_parameters", True)
+            self._fed = {
+                own_name(model, n): n
+                for n in names
+                if n in model.variables and (feeds or model[n].role != "parameter")
+            }
+            self._fed |= {name: name for name in self._fed.values()}
             self._shown = tuple(name for name in names if name in study.plant.variables)
             self.provides |= set(self._fed)
-            self.estimation = Estimation(estimator)
+            self.estimation = Estimation(estimator, sensor)
         self._diagnoser, self.diagnosis = None, None
         if diagnosis := study.file.diagnosis:
             with located("diagnosis"):
@@ -194,13 +227,17 @@ class Observation:
     def step(
         self, time: float, measured: dict[str, float], commanded: Mapping[str, float], plant: Plant
     ) -> dict[str, float]:
-        """`commanded` are the last controls. `plant` is read only to score the estimate."""
+        """`commanded` are the last controls. `plant` is read for `also_measured` and scores."""
         present = values_at(self._present, time, self._sample)
+        if self._ideal:
+            measured |= zip(self._ideal, plant.read(self._ideal).tolist(), strict=True)
+            present |= {name: measured[name] for name in self._ideal if name in present}
         seen = {own: measured[name] for own, name in self._aliases.items()} | measured | present
         if not (self._estimator or self._diagnoser):
             return seen
         halfway = values_at(self._foreseen, max(time - self._sample / 2, 0), self._sample)
-        inputs = {**halfway, **self._last_present, **commanded}
+        before = self._last_present or present
+        inputs = {**self._first_inputs, **halfway, **before, **commanded}
         measured = values_at(self._foreseen, time, self._sample) | present | measured
         self._last_present = present
         if self._diagnoser and self.diagnosis:
@@ -212,13 +249,25 @@ class Observation:
             estimate = self._estimator.step(time, measured, inputs)
             record.seconds.append(clock.perf_counter() - began)
             record.time.append(time)
+            if estimate.warning and not any(earlier.warning for earlier in record.estimates):
+                _log.warning("At %g s, '%s' is %s.", time, record.name, estimate.warning)
             record.estimates.append(estimate)
             record.measured.append(measured)
             record.true.append(
                 dict(zip(self._shown, plant.read(self._shown).tolist(), strict=True))
             )
-            seen |= estimate.outputs | {name: estimate.values[name] for name in self._fed}
+            seen |= estimate.outputs | {
+                own: estimate.values[name] for own, name in self._fed.items()
+            }
         return seen
+
+
+def _first_values(model: Model, sensor: FittedSensor) -> dict[str, float]:
+    names = [name for name in sensor.regressions if name in model.variables]
+    values = model.equations.function("first", column(map(model.symbol, names)))
+    return dict(
+        zip(names, values(0, *model.initial_point(), model.u0, model.p).elements(), strict=True)
+    )
 
 
 def _finite(values: np.ndarray) -> np.ndarray:

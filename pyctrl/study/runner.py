@@ -95,9 +95,8 @@ class Runner:
         announce(f"Setting up {run.name}")
         began = clock.perf_counter()
         controller = feedback.build(self._formulation)
-        observation = Observation(
-            study, self._method.loop.estimator, sample, self._formulation.names, fault_free
-        )
+        used = " ".join([*self._formulation.names, repr(feedback)])
+        observation = Observation(study, self._method.loop, sample, used, fault_free)
         run.setup_seconds = clock.perf_counter() - began
         run.variables, run.constraints = controller.size
         if unseen := [name for name in controller.needs if name not in observation.provides]:

@@ -26,7 +26,10 @@ def test_a_long_saturation_does_not_wind_it_up(loop):
             loop.duration = {until + 5}
             [methods.m]
             kind = "pi"
-            loops.u = {{ measure = "x", setpoint = "if time < {until} then 9 else 1", gain = 2, integral_time = 1 }}
+            loops.u.setpoint = "if time < {until} then 9 else 1"
+            loops.u.measure = "x"
+            loops.u.gain = 2
+            loops.u.integral_time = 1
             """)["m"]
         return run["u"][-21:]
 
@@ -61,5 +64,6 @@ def test_the_robust_rule_reaches_its_peak_on_stable_integrating_and_unstable_pla
 def test_a_loop_that_cannot_be_tuned_says_why(loop):
     with pytest.raises(pyctrl.InputError, match=r"loops\.u: The input has no effect"):
         loop(
-            'model.set.b = 0\nmethods.m = { kind = "pi", loops.u = { measure = "x", setpoint = 2 } }'
+            "model.set.b = 0\n"
+            'methods.m = { kind = "pi", loops.u = { measure = "x", setpoint = 2 } }'
         )

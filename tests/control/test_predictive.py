@@ -218,3 +218,12 @@ def test_noise_is_seeded_and_the_same_for_every_method(loop):
 def test_a_controller_gets_only_what_is_measured(loop):
     with pytest.raises(pyctrl.InputError, match=r"methods\.m: .*x.*measured"):
         loop('loop.measured = ["u"]\nmethods.m.kind = "nmpc"')
+
+
+def test_a_horizon_that_ends_at_a_date_ignores_what_follows(loop):
+    """With a cost of x + u^2/2, the best input is exp(t - end) - 1."""
+    run = loop("""
+        problem = { node_cost = 0, minimize = "x + u^2/2", controls.u.move_weight = 1e-9 }
+        methods.shrinking = { kind = "nmpc", ends_at = 5 }
+    """)["shrinking"]
+    assert run["u"][:-1] == pytest.approx(np.exp(run.time[:-1] + 0.125 - 5) - 1, abs=0.005)

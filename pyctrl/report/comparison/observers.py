@@ -82,7 +82,46 @@ def estimation(
         "zero mean (t-test) and for whiteness (Ljung-Box).",
     )
     charts = [_error_chart(records, name, units[name], clock) for name in states]
-    return [errors, residuals, Legend([(e.name, e.pen) for e in records]), Panels(charts)]
+    return [
+        errors,
+        *[residuals] * bool(sensors),
+        *_soft_sensors(records, clock),
+        Legend([(e.name, e.pen) for e in records]),
+        Panels(charts),
+    ]
+
+
+def _soft_sensors(records: dict[Entrant, Estimation], clock: DisplayUnit) -> list[Block]:
+    blocks: list[Block] = []
+    for entrant, record in records.items():
+        warned = [
+            (t, e.warning) for t, e in zip(record.time, record.estimates, strict=True) if e.warning
+        ]
+        if warned:
+            text = (
+                f"{entrant.name}: in {len(warned):,} of {len(record.time):,} samples "
+                "the soft sensor "
+                f"extrapolates. At {clock.text(warned[0][0])} it is first {warned[0][1]}."
+            )
+            blocks.append(Text(text, "warn"))
+    rows = [
+        [
+            *(Cell(name), Cell(response), Cell(sensor.method), Cell(str(len(model.terms)))),
+            Cell(number(model.validation.get("r_squared"))),
+            *(
+                Cell(percent(model.validation.get(key)))
+                for key in ("relative_rmse", "final_relative_error")
+            ),
+        ]
+        for name, sensor in {r.name: r.sensor for r in records.values() if r.sensor}.items()
+        for response, model in sensor.regressions.items()
+    ]
+    columns = [Column(title, numeric=False) for title in ("Soft sensor", "Response", "Method")]
+    columns += map(Column, ("Terms", "R²", "Error", "Error at the end"))
+    caption = (
+        "Validation on data that the fit has not seen. An integrated sensor's error is its rate's."
+    )
+    return [*blocks, Grid(columns, rows, caption)] if rows else blocks
 
 
 def _error_chart(

@@ -1,0 +1,1 @@
+"""Soft sensors: regressions that stand in for what is not measured."""
