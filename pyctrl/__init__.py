@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from pyctrl.analysis import linearize as linearize
     from pyctrl.analysis import steady_state as steady_state
     from pyctrl.behavior import analyze as analyze
+    from pyctrl.calibration import fit as fit
     from pyctrl.comparison import compare as compare
     from pyctrl.control import NMPC as NMPC
     from pyctrl.control import PI as PI
@@ -17,8 +18,10 @@ if TYPE_CHECKING:
     from pyctrl.estimate import EKF as EKF
     from pyctrl.estimate import MHE as MHE
     from pyctrl.estimate import UKF as UKF
+    from pyctrl.estimate import FittedSensor as FittedSensor
     from pyctrl.estimate import KalmanFilter as KalmanFilter
     from pyctrl.estimate import ParticleFilter as ParticleFilter
+    from pyctrl.estimate import SoftSensor as SoftSensor
     from pyctrl.fmu import Plant as Plant
     from pyctrl.fmu import build_fmu as build_fmu
     from pyctrl.model import Model as Model
@@ -37,10 +40,19 @@ if TYPE_CHECKING:
 _HOMES = {
     "analysis": ["steady_state", "linearize"],
     "behavior": ["analyze"],
+    "calibration": ["fit"],
     "comparison": ["compare"],
     "control": ["NMPC", "LinearMPC", "PI", "Fixed"],
     "core.errors": ["InputError", "RunError"],
-    "estimate": ["KalmanFilter", "EKF", "UKF", "ParticleFilter", "MHE"],
+    "estimate": [
+        "KalmanFilter",
+        "EKF",
+        "UKF",
+        "ParticleFilter",
+        "MHE",
+        "SoftSensor",
+        "FittedSensor",
+    ],
     "fmu": ["Plant", "build_fmu"],
     "model": ["Model", "load"],
     "model.signals": ["signal"],

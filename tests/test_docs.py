@@ -70,7 +70,7 @@ def words_in_code(*pages):
 
 def test_every_key_of_the_study_file_and_the_summary_is_described():
     assert not {*keys_of(StudyFile), *Run().summary()} - words_in_code(
-        "study-file.md", "estimation.md"
+        "study-file.md", "estimation.md", "fitting.md"
     )
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from pyctrl.cli import analyze, build, compare, simulate, sweep
+from pyctrl.cli import analyze, build, compare, fit, inspect, new, simulate, sweep
 from pyctrl.core.errors import InputError, PyctrlError
 
 app = typer.Typer(
@@ -18,7 +18,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compare.compare, sweep.sweep, analyze.analyze, simulate.simulate, build.build):
+for command in (
+    *(compare.compare, sweep.sweep, analyze.analyze, simulate.simulate, build.build),
+    *(fit.fit, inspect.inspect, new.new, new.schema),
+):
     app.command()(command)
 
 

@@ -14,6 +14,13 @@ Source = Annotated[
         "OilGas.Systems.WellNetwork.",
     ),
 ]
+SourceOrStudy = Annotated[
+    str,
+    typer.Argument(
+        metavar="SOURCE|STUDY",
+        help="A .mo file, a package folder or a bundled class; or a study, by file or name.",
+    ),
+]
 ClassName = Annotated[
     str | None,
     typer.Option("--model", metavar="NAME", help="The class, where the source holds several."),
@@ -30,6 +37,10 @@ Backend = Annotated[
     Literal["auto", "omc", "builtin"],
     typer.Option(help="What builds the FMU. By default, OpenModelica if it is installed."),
 ]
+
+
+def repeated(flag: str, metavar: str, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=f"{help} May be repeated.")
 
 
 def settings(assignments: list[str] | None) -> dict[str, Any]:

@@ -11,7 +11,7 @@ def _option(help: str, metavar: str | None = None) -> Any:
     return typer.Option(help=help, metavar=metavar, rich_help_panel="Reading the table")
 
 
-Columns = Annotated[list[str] | None, _option("The column of an input.", "INPUT=COLUMN")]
+Columns = Annotated[list[str] | None, _option("The column of a variable.", "NAME=COLUMN")]
 Sheet = Annotated[str | None, _option("The sheet of a workbook.", "NAME")]
 TimeColumn = Annotated[str | None, _option("The column of times.", "NAME")]
 Units = Annotated[list[str] | None, _option("A column's unit, as in time=h.", "COLUMN=UNIT")]

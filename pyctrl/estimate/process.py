@@ -32,7 +32,8 @@ class Process:
 
     States are rows, divided by `scale`. Time advances by fixed Radau steps, so that the result is
     a smooth function of the state, and its Jacobian is exact. Unless `substeps` says otherwise,
-    there are enough to give the transition matrix at the initial state that `accuracy`.
+    there are enough to give the transition matrix at the initial state that `accuracy`. If it is
+    `uneven`, each row of what is given ends with its own interval, as a multiple of `sample`.
     """
 
     def __init__(
@@ -43,8 +44,9 @@ class Process:
         free: Sequence[str] = (),
         substeps: int | None = None,
         accuracy: float = 1e-4,
+        uneven: bool = False,
     ) -> None:
-        self._accuracy = accuracy
+        self._accuracy, self._uneven = accuracy, uneven
         e = model.equations
         self.model, self.sample, self.outputs = model, sample, tuple(outputs)
         self.names = (*model.states, *free)
@@ -59,12 +61,12 @@ class Process:
 
         self.nx, self.nz, self.nv = len(x0), len(z0), max(len(free), 1)
         self.x, self.z, self.v = (ca.SX.sym("w", size) for size in (self.nx, self.nz, self.nv))
-        self.d, self.cost = ca.SX.sym("d", 1 + len(self.inputs)), ca.SX(0)
+        self.d, self.cost = ca.SX.sym("d", 1 + len(self.inputs) + uneven), ca.SX(0)
         v = self.v[: len(free), 0]
         meanings = dict(
             zip(
                 [*self.inputs, *free],
-                entries(ca.vertcat(self.d[1:, 0], v * self.scale[self.nx :])),
+                entries(ca.vertcat(self.d[1 : 1 + len(self.inputs), 0], v * self.scale[self.nx :])),
                 strict=True,
             )
         )
@@ -83,6 +85,7 @@ class Process:
             True,
             False,
         )
+        ode = ode * self.d[-1] if uneven else ode
         together, symbols, definitions = ca.extract_parametric(
             ca.cse(ca.vertcat(ode / self.scale[: self.nx], y, alg)), e.p, {"extract_trivial": True}
         )
@@ -165,9 +168,10 @@ class Process:
         work.v[:, : size - nx], work.data[...] = states[:, nx:], given
         work.points[:, -1, :nx], work.points[:, -1, nx:] = states[:, :nx], self._z
         failed = np.zeros(len(states), dtype=bool)
+        lengths = length * given[..., -1] if self._uneven else length
         for k in range(substeps):
             work.points[:, :-1] = work.points[:, -1:]
-            work.data[..., 0] = given[..., 0] + length * (
+            work.data[..., 0] = given[..., 0] + lengths * (
                 k + np.minimum(self._kernel.grid.tau, 1 - 1e-9)
             )
             elements.linearize(0, len(states))

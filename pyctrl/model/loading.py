@@ -94,7 +94,7 @@ def _modifiers(model: Model, wanted: dict[str, Setting]) -> dict[str, str]:
         if name not in whole:
             structural_names = [variable.name for variable in structural[name]]
             wanted_scalars = settings.spread(name, value, structural_names)
-            return _with_elements(model, wanted_scalars)
+            return array_modifier(model, wanted_scalars)
     return whole
 
 
@@ -103,7 +103,7 @@ def _resizes(value: Setting, found: list[Variable]) -> bool:
     return found[0].role == "parameter" and len(settings.flattened(value)) != len(found)
 
 
-def _with_elements(model: Model, values: dict[str, Any]) -> dict[str, str]:
+def array_modifier(model: Model, values: dict[str, Any]) -> dict[str, str]:
     """Modelica cannot modify one element, so the whole array is restated."""
     array = settings.without_subscripts(next(iter(values)))
     names = settings.matching(array, model.variables)

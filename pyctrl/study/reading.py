@@ -11,7 +11,7 @@ from pyctrl.core.errors import InputError, located, suggestion
 from pyctrl.core.files import bundled, read_text
 from pyctrl.study.methods import merged
 
-_PATH_KEYS = ("source", "fmu", "table")
+_PATH_KEYS = ("source", "fmu", "table", "file")
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,9 @@ def anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     """The same tables, with paths that no longer depend on where their file is."""
 
     def moved(key: str, value: Any) -> Any:
-        if isinstance(value, dict) and key not in ("set", "define", "problem"):
+        if key == "logs" and isinstance(value, list):
+            return [moved("table", log) for log in value]
+        if isinstance(value, dict) and key not in ("set", "define", "problem", "columns"):
             return anchored(value, folder)
         return str(folder / value) if key in _PATH_KEYS and isinstance(value, str) else value
 

@@ -9,6 +9,7 @@ from pyctrl.core.errors import InputError
 from pyctrl.core.options import Duration, Options, Positive, Time, Values
 from pyctrl.core.tables import TableFormat
 from pyctrl.estimate.diagnosis import Diagnosis
+from pyctrl.estimate.fitting.settings import FitTable
 from pyctrl.fmu import Backend
 from pyctrl.optimize.problem import Problem
 from pyctrl.study.faults import FaultTable
@@ -17,7 +18,7 @@ Start = Literal["source", "steady"]
 
 
 class ModelTable(Options):
-    """What the methods believe."""
+    """A Modelica class, and how it starts."""
 
     source: str | None = None
     """A .mo file or a package folder, relative to the study file. Leave out for a bundled class."""
@@ -27,6 +28,13 @@ class ModelTable(Options):
     """Values of parameters, first values of inputs, and start values of states."""
     start: Start | None = None
     """With "steady", the run starts at the steady state for the initial inputs."""
+
+
+class BeliefTable(ModelTable):
+    """What the methods believe."""
+
+    quasi_steady: list[str] = []
+    """States that the methods take to be at rest at every instant. The plant keeps them."""
 
 
 class PlantTable(ModelTable):
@@ -59,6 +67,8 @@ class SignalTable(TableFormat):
     """Join the rows by straight lines, and do not hold each until the next."""
     known: Literal["ahead", "now", "never"] = "ahead"
     """What the methods know: its future, its present value, or only the model's start value."""
+    sampled_every: Duration | None = None
+    """With known = "now": how often it is measured. It is held in between."""
 
     @model_validator(mode="before")
     @classmethod
@@ -69,6 +79,8 @@ class SignalTable(TableFormat):
     def _one_origin(self) -> Self:
         if (self.value is None) == (self.table is None):
             raise InputError("A signal has either a value or a table. Give one of the two.")
+        if self.sampled_every and self.known != "now":
+            raise InputError('Only a measured signal is sampled. Add known = "now".')
         return self
 
 
@@ -139,6 +151,8 @@ class ReportTable(Options):
     plot: list[str] | None = None
     """Expressions to plot over time. By default, the outputs and what the cost depends on."""
     cross_plots: list[CrossPlot] = []
+    trade_offs: list[tuple[str, str]] = []
+    """Pairs of indicators, to plot against each other with one point for each method."""
     predictions_at: list[Time] = []
     """Times at which to show what each closed-loop method expected. By default, three."""
     tie: float = Field(default=1e-3, ge=0, lt=1)
@@ -191,7 +205,7 @@ class StudyFile(Options):
     """Another study, whose tables these are laid over. Methods given here replace all of its."""
     title: str = ""
     description: str = ""
-    model: ModelTable
+    model: BeliefTable
     plant: PlantTable = Field(default_factory=PlantTable)
     signals: dict[str, SignalTable] = {}
     problem: Problem
@@ -204,4 +218,5 @@ class StudyFile(Options):
     report: ReportTable = Field(default_factory=ReportTable)
     sweep: SweepTable | None = None
     analysis: AnalysisTable | None = None
+    fit: FitTable | None = None
     methods: dict[str, dict[str, Any]] = Field(min_length=1)

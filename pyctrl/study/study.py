@@ -9,25 +9,28 @@ from pathlib import Path
 from typing import Any
 
 from pyctrl.analysis import steady_state
+from pyctrl.analysis.reduction import quasi_steady
 from pyctrl.control.controller import Feedback
 from pyctrl.control.fixed import Fixed
 from pyctrl.core.errors import InputError, RunError, listing, located, suggestion
 from pyctrl.core.options import checked, dotted
-from pyctrl.core.progress import announce
-from pyctrl.model import Model, load, with_values
+from pyctrl.estimate import FittedSensor, SoftSensor
+from pyctrl.model import Model, with_values
 from pyctrl.model.formulas import Formula, Vocabulary
 from pyctrl.model.settings import HasUnit, matching, without_subscripts
-from pyctrl.model.signals import Constant, Signal
+from pyctrl.model.signals import Constant, Sampled, Signal
 from pyctrl.optimize.formulation import Formulation
 from pyctrl.study.faults import read_faults
-from pyctrl.study.observation import fault_signal, read_estimators
 from pyctrl.study.methods import Method, read_methods
+from pyctrl.study.observation import fault_signal, read_estimators
 from pyctrl.study.reading import read_study
 from pyctrl.study.recorder import row_times, values_at
 from pyctrl.study.schema import ModelTable, StudyFile
 from pyctrl.study.scoring import Scorer
 from pyctrl.study.sensors import Sensors
 from pyctrl.study.signals import read_signal
+from pyctrl.study.soft_sensors import fitted_sensor
+from pyctrl.study.subject import load_model
 from pyctrl.study.truth import TruePlant
 
 
@@ -52,6 +55,9 @@ class Study:
             self.plant = self._true_plant()
         self._read_signals()
         self._settle()
+        if file.model.quasi_steady:
+            with located("model.quasi_steady"):
+                self.model = quasi_steady(self.model, file.model.quasi_steady)
 
         with located("problem"):
             self.formulation = Formulation(self.model, file.problem, self.believed_signals)
@@ -66,6 +72,7 @@ class Study:
         with located("loop"):
             self.sensors = Sensors(file.loop, self.model, self.plant)
         self.faults = read_faults(file.faults, self.plant, self.sensors.names)
+        self._soft_sensors: dict[tuple[str, float], FittedSensor] = {}
         self.estimators = read_estimators(file.estimators)
         self._check_names()
         self._check_methods()
@@ -84,6 +91,14 @@ class Study:
         loop = self.file.loop
         return loop.duration if loop and self.in_loop(method) else self.file.problem.horizon
 
+    def soft_sensor(self, name: str, sample: float) -> FittedSensor:
+        """Fitted on first use, once for all the methods."""
+        settings = self.estimators[name]
+        assert isinstance(settings, SoftSensor)
+        if (name, sample) not in self._soft_sensors:
+            self._soft_sensors[name, sample] = fitted_sensor(self, settings, sample)
+        return self._soft_sensors[name, sample]
+
     def in_loop(self, method: Method) -> bool:
         """Among open-loop methods, a fixed input is one more plan for the horizon."""
         return isinstance(method.settings, Feedback) and self.file.loop is not None
@@ -97,12 +112,7 @@ class Study:
         return other
 
     def _load(self, table: ModelTable, values: Mapping[str, Any]) -> Model:
-        if not table.source and not table.name:
-            raise InputError("Name a Modelica file with 'source', or a bundled class with 'name'.")
-        announce(f"Importing {table.name or table.source}")
-        if table.source:
-            return load(self.folder / table.source, table.name, set=values)
-        return load(str(table.name), set=values)
+        return load_model(table, self.folder, values)
 
     def _true_plant(self) -> TruePlant:
         table, believed = self.file.plant, self.file.model
@@ -126,7 +136,7 @@ class Study:
     def _read_signals(self) -> None:
         self.signals: dict[str, Signal] = {}
         self.believed_signals: dict[str, Signal] = {}
-        self.measured_signals: list[str] = []
+        self.present_signals: dict[str, Signal] = {}  # as they are measured
         variables: dict[str, HasUnit] = {**self.plant.variables, **self.model.variables}
         inputs = {*self.model.inputs, *self.plant.inputs}
         for key, table in self.file.signals.items():
@@ -141,7 +151,11 @@ class Study:
                 except RunError as error:
                     raise InputError(str(error)) from None
             self.signals |= found
-            self.measured_signals += list(found) * (table.known == "now")
+            if table.known == "now":
+                every = table.sampled_every
+                self.present_signals |= {
+                    n: Sampled(s, every) if every else s for n, s in found.items()
+                }
             if table.known != "never":
                 held = {name: Constant(value) for name, value in first.items()}
                 self.believed_signals |= found if table.known == "ahead" else held
@@ -181,6 +195,13 @@ class Study:
             t for p in report.cross_plots for pair in ((p.x, p.y), *p.curves.values()) for t in pair
         ]
         with located("report"):
+            for name in {n for pair in report.trade_offs for n in pair} - {
+                "cost",
+                *self.file.indicators,
+            }:
+                raise InputError(
+                    f"There is no indicator '{name}'. {suggestion(name, self.file.indicators)}"
+                )
             shown = [*self.plotted, *map(self.vocabulary.scalar, texts)]
         measured = [*self.scorer.names, *(name for formula in shown for name in formula.names)]
         known = {"time", *self.plant.variables, *self.signals, *self.formulation.parameter_values}
@@ -210,7 +231,8 @@ class Study:
                 )
             if (chosen := method.loop.estimator) and chosen not in self.estimators:
                 raise InputError(
-                    f"{where}.estimator: There is no estimator '{chosen}'. {suggestion(chosen, self.estimators)}"
+                    f"{where}.estimator: There is no estimator '{chosen}'. "
+                    + suggestion(chosen, self.estimators)
                 )
             with located("output.step"):
                 row_times(self.duration(method), self.row_step, len(self.plant.varying))

@@ -14,7 +14,7 @@ HELD = 'model.set.u = 1\nmethods.m.kind = "fixed"\n'
 DIAGNOSED = """
 model.set.u = 1
 signals.d = { value = "0.5*sin(floor(time))" }
-loop = { duration = 60, noise.x = 0.01, process_noise.x = 0.005 }
+loop = { duration = 40, noise.x = 0.01, process_noise.x = 0.005 }
 diagnosis = { coefficients = ["a", "b"], process_noise.x = 0.005, isolation_samples = 60 }
 """
 
@@ -103,7 +103,7 @@ def test_fault_free_runs_set_a_threshold_that_a_mistuned_filter_keeps(loop):
         return loop(f'{text}methods.m.kind = "fixed"\nplant.set.b = 1.02')["m"].diagnosis.findings
 
     assert findings(0)
-    assert not findings(4)
+    assert not findings(2)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Fit a model's parameters and initial states to logs."""

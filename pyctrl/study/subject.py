@@ -1,0 +1,39 @@
+"""The model that a command is to work on, however it was named."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pyctrl.core.errors import InputError
+from pyctrl.core.progress import announce
+from pyctrl.model import Model, load
+from pyctrl.study.reading import StudyText, bundled_studies, read_study
+from pyctrl.study.schema import ModelTable
+
+Subject = Model | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def study_of(subject: Subject) -> StudyText:
+    if isinstance(subject, Model):
+        return StudyText({"model": {"name": subject.name}}, Path())
+    if isinstance(subject, Mapping):
+        return read_study(subject)
+    path = Path(subject)
+    if path.suffix.lower() == ".fmu" or (path / "modelDescription.xml").is_file():
+        raise InputError(f"{path} is an FMU, which has no equations. Name its Modelica source.")
+    is_source = path.suffix.lower() == ".mo" or (path / "package.mo").is_file()
+    if is_source or (path.is_dir() and str(subject) not in bundled_studies()):
+        return StudyText({"model": {"source": str(subject)}}, Path())
+    if path.suffix.lower() == ".toml" or path.is_file() or "." not in path.name:
+        return read_study(subject)
+    return StudyText({"model": {"name": str(subject)}}, Path())
+
+
+def load_model(table: ModelTable, folder: Path, values: Mapping[str, Any]) -> Model:
+    if not table.source and not table.name:
+        raise InputError("Name a Modelica file with 'source', or a bundled class with 'name'.")
+    announce(f"Importing {table.name or table.source}")
+    if table.source:
+        return load(folder / table.source, table.name, set=values)
+    return load(str(table.name), set=values)
