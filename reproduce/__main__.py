@@ -11,7 +11,7 @@ from reproduce.pages import DOCS, paragraph, replace_section, table
 from reproduce.thesis import Row, Thesis
 
 # Each is a module here, with a `THESIS`.
-THESES = ("nalum", "ivo", "gulloy", "adukwu")
+THESES = ("nalum", "ivo", "gulloy", "adukwu", "ghebredngl")
 
 
 def reproduce(key: str, thesis: Thesis, page: Path) -> list[Row]:
@@ -23,9 +23,10 @@ def reproduce(key: str, thesis: Thesis, page: Path) -> list[Row]:
         with shown_on_terminal():
             rows = list(experiment.rows((experiment.run or pyctrl.compare)(experiment.study)))
         failures += [row for row in rows if row.fails]
+        kind = "Model" if "." in experiment.study else "Study"
         parts += [
             f"### {experiment.title}",
-            paragraph(f"Study `{experiment.study}`. {experiment.note}"),
+            paragraph(f"{kind} `{experiment.study}`. {experiment.note}"),
             table(("Quantity", "Published", "Ours", "Tolerance", "Met"), map(_cells, rows)),
         ]
     replace_section(page, key, "\n\n".join(parts))

@@ -75,7 +75,9 @@ def table(results: Results) -> Iterator[Row]:
     spans = results["deterministic"].violated_during.get("I_s <= 0.92", [])
     long = [span for span in spans if span[1] - span[0] > 1]
     close = len(long) == 3 and np.abs(np.subtract(long, VIOLATIONS)).max() <= 0.3
-    theirs, found = (", ".join(f"{a:.2f} to {b:.2f}" for a, b in each) for each in (VIOLATIONS, long))
+    theirs, found = (
+        ", ".join(f"{a:.2f} to {b:.2f}" for a, b in each) for each in (VIOLATIONS, long)
+    )
     yield Row("Violations of over 1 s, deterministic, s", theirs, found, "0.3", bool(close))
     ratio = indicator(results, "min-max", "recycle") / indicator(results, "multi-stage", "recycle")
     yield Row(

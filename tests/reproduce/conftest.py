@@ -3,7 +3,7 @@ import tomllib
 import pytest
 
 import pyctrl
-from pyctrl.study.methods import merged
+from pyctrl.study.methods import likened, merged
 from pyctrl.study.reading import read_study
 
 
@@ -13,7 +13,9 @@ def short():
 
     def run(name, changes="", only=None):
         tables = merged(read_study(name).tables, tomllib.loads(changes))
-        tables["methods"] = {key: tables["methods"][key] for key in only or tables["methods"]}
+        tables["methods"] = {
+            key: likened(key, tables["methods"], "methods") for key in only or tables["methods"]
+        }
         return pyctrl.compare(tables)
 
     return run
