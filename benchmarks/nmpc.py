@@ -8,28 +8,19 @@ from typing import Any
 import numpy as np
 
 from benchmarks.peers.with_do_mpc import DoMpc
-from benchmarks.runner import paragraph, publish, table, verdict
+from benchmarks.runner import ROUNDS, in_turns, paragraph, publish, table, verdict
 from pyctrl.study import Run, load_study
-from pyctrl.study.runner import Runner
 
-ROUNDS = 2
 PRESSURES = [{"P_so": f"{bar} bar"} for bar in (69, 75, 81)]
 
 
 def race(study: Mapping[str, Any], scenarios: list[dict[str, str]]) -> dict[str, list[Run]]:
-    """The rivals take turns, so that a busy spell slows them all."""
     settings = {"kind": "nmpc", "scenarios": scenarios}
     methods = {solver: settings | {"solver": solver} for solver in ("sqp", "rti")}
     loaded = load_study({**study, "methods": methods})
     rivals = {"do-mpc": replace(loaded.methods[0], settings=DoMpc(scenarios=scenarios))}
     rivals |= {method.name: method for method in loaded.methods}
-    runs: dict[str, list[Run]] = {name: [] for name in rivals}
-    for _ in range(ROUNDS):
-        for name, method in rivals.items():
-            runner = Runner(loaded, method)
-            runner.run()
-            runs[name].append(runner.result)
-    return runs
+    return in_turns(loaded, rivals)
 
 
 def rows(

@@ -11,9 +11,14 @@ from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from pyctrl.study import Run, Study
+from pyctrl.study.methods import Method
+from pyctrl.study.runner import Runner
 from reproduce.pages import DOCS, paragraph, replace_section, table
 
 __all__ = ["interleaved_medians", "paragraph", "process_cost", "publish", "table", "verdict"]
+
+ROUNDS = 2
 
 
 def interleaved_medians(rivals: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
@@ -58,3 +63,14 @@ def _machine() -> str:
         f"{usable_threads()}; {platform.system()}, Python {platform.python_version()}, "
         f"CasADi {version('casadi')}"
     )
+
+
+def in_turns(study: Study, rivals: Mapping[str, Method]) -> dict[str, list[Run]]:
+    """The rivals take turns, so that a busy spell slows them all."""
+    runs: dict[str, list[Run]] = {name: [] for name in rivals}
+    for _ in range(ROUNDS):
+        for name, method in rivals.items():
+            runner = Runner(study, method)
+            runner.run()
+            runs[name].append(runner.result)
+    return runs
