@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from pyctrl.analysis import linearize as linearize
     from pyctrl.analysis import steady_state as steady_state
     from pyctrl.behavior import analyze as analyze
+    from pyctrl.behavior import linearize as linearize
     from pyctrl.calibration import fit as fit
     from pyctrl.comparison import compare as compare
     from pyctrl.control import NMPC as NMPC
@@ -38,8 +38,8 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that the command line starts at once.
 _HOMES = {
-    "analysis": ["steady_state", "linearize"],
-    "behavior": ["analyze"],
+    "analysis": ["steady_state"],
+    "behavior": ["analyze", "linearize"],
     "calibration": ["fit"],
     "comparison": ["compare"],
     "control": ["NMPC", "LinearMPC", "PI", "Fixed"],

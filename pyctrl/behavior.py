@@ -1,12 +1,13 @@
 """Analyse what a plant does on its own, and write what came of it."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pyctrl.analysis import linear
 from pyctrl.core.errors import located
 from pyctrl.core.files import require_writable, write_text
 from pyctrl.core.progress import announce
@@ -16,7 +17,9 @@ from pyctrl.study.analysis.request import Request
 from pyctrl.study.analysis.results import Analysis
 from pyctrl.study.analysis.runner import run_analysis
 from pyctrl.study.methods import merged
+from pyctrl.study.stand_in import linear_stand_in
 from pyctrl.study.subject import Subject, study_of
+from pyctrl.study.truth import TruePlant
 
 
 def analyze(
@@ -51,3 +54,16 @@ def analyze(
             write_json(analysis.summary() | {"versions": versions()}, Path(output, "analysis.json"))
             write_text(Path(output, "report.html"), report_html(analysis))
     return analysis
+
+
+def linearize(
+    model: Model | str | os.PathLike[str],
+    outputs: Sequence[str] | None = None,
+    inputs: Sequence[str] | None = None,
+) -> linear.Linearization:
+    """A `Model`, or an FMU's file or folder, at its initial state and inputs.
+
+    Each output is a variable or an expression, and each of `inputs` an input or a parameter.
+    """
+    found = model if isinstance(model, Model) else linear_stand_in(TruePlant(Path(model), {}))
+    return linear.linearize(found, outputs, inputs)

@@ -13,6 +13,7 @@ import numpy as np
 
 from pyctrl.core.errors import InputError, RunError, listing, located, suggestion
 from pyctrl.fmu.archive import open_fmu
+from pyctrl.fmu.links import Link, linked
 from pyctrl.fmu.variables import OUR_TOOL, Address, Variable
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ class Plant:
         start_time: float = 0.0,
         tolerance: float = 1e-8,
         interface: Interface | None = None,
+        links: Mapping[str, Link] = MappingProxyType({}),
     ) -> None:
         self._driver: CoSimulation | ModelExchange | None = None
         if not 0 < tolerance < 1 or not math.isfinite(start_time):
@@ -57,7 +59,8 @@ class Plant:
             )
         self._path = Path(fmu)
         self._unpacked = open_fmu(self._path)
-        self._catalogue = self._unpacked.catalogue
+        self._catalogue = linked(self._unpacked.catalogue, links)
+        self._converted = {n: k for n, k in links.items() if (k.factor, k.offset) != (1, 0)}
         self._tolerance = tolerance
         maker = self._unpacked.description.generationTool
         self._ours = maker == OUR_TOOL
@@ -113,7 +116,7 @@ class Plant:
         else:
             with self._explaining():
                 if others := tuple(name for name in values if name not in states):
-                    driver.change(self._select(others), [values[name] for name in others])
+                    driver.change(self._select(others), [self._own(n, values[n]) for n in others])
                 driver.set_states(self._addressed(states))
         self._parameters |= parameters
 
@@ -152,9 +155,11 @@ class Plant:
                     row += 1
                 driver.follow(None)
         except PlantError as error:
-            error.rows = self._finite(selection.assemble(tables, row), stops, names)
+            error.rows = self._finite(
+                self._linked(selection.assemble(tables, row), names), stops, names
+            )
             raise
-        return self._finite(selection.assemble(tables, row), stops, names)
+        return self._finite(self._linked(selection.assemble(tables, row), names), stops, names)
 
     def _choose_interface(self, wanted: Interface | None) -> Interface:
         description = self._unpacked.description
@@ -256,7 +261,18 @@ class Plant:
         )
 
     def _addressed(self, values: Mapping[str, float]) -> dict[Address, float]:
-        return {self._catalogue.addresses[name]: value for name, value in values.items()}
+        return {self._catalogue.addresses[n]: self._own(n, value) for n, value in values.items()}
+
+    def _own(self, name: str, value: float) -> float:
+        """In the FMU's unit."""
+        link = self._converted.get(name)
+        return (value - link.offset) / link.factor if link else value
+
+    def _linked(self, rows: np.ndarray, names: tuple[str, ...]) -> np.ndarray:
+        for column, name in enumerate(names if self._converted else ()):
+            if link := self._converted.get(name):
+                rows[:, column] = link.factor * rows[:, column] + link.offset
+        return rows
 
     def _select(self, names: tuple[str, ...]) -> Selection:
         if selection := self._selections.get(names):
@@ -299,8 +315,9 @@ class Plant:
         inputs = self._select(tuple(moving))
         taylor = np.zeros((4, len(moving)))
         taylor[0] = inputs.read()
-        for column, given in enumerate(moving.values()):
-            taylor[1 : 1 + len(given), column] = given
+        for column, (name, given) in enumerate(moving.items()):
+            factor = self._converted[name].factor if name in self._converted else 1.0
+            taylor[1 : 1 + len(given), column] = np.divide(given, factor)
         references = [self._catalogue.addresses[name].reference for name in moving]
         return Ramp(inputs, references, self.time, taylor)
 

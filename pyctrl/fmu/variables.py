@@ -59,8 +59,9 @@ class Catalogue:
         self.tunable: set[str] = set()
         self.with_start: set[Address] = set()  # may be set before initialisation
 
-        states = [unknown.variable.derivative for unknown in description.derivatives]
-        states = [state for state in states if state is not None]
+        rates = [unknown.variable for unknown in description.derivatives]
+        states = [rate.derivative for rate in rates if rate.derivative is not None]
+        self.rates = tuple(n for rate in rates if rate.derivative for n in _names(rate))
         vector = [address for state in states for address in _addresses(state, fmi3)]
         self.state_places = {address: place for place, address in enumerate(vector)}
         self.states = tuple(name for state in states for name in _names(state))

@@ -76,7 +76,14 @@ def anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     def moved(key: str, value: Any) -> Any:
         if key == "logs" and isinstance(value, list):
             return [moved("table", log) for log in value]
-        if isinstance(value, dict) and key not in ("set", "define", "problem", "columns"):
+        if isinstance(value, dict) and key not in (
+            "set",
+            "define",
+            "problem",
+            "columns",
+            "names",
+            "units",
+        ):
             return anchored(value, folder)
         return str(folder / value) if key in _PATH_KEYS and isinstance(value, str) else value
 

@@ -20,6 +20,8 @@ Start = Literal["source", "steady"]
 class ModelTable(Options):
     """A Modelica class, and how it starts."""
 
+    fmu: str | None = None
+    """A ready-made FMU, in place of a Modelica class."""
     source: str | None = None
     """A .mo file or a package folder, relative to the study file. Leave out for a bundled class."""
     name: str | None = None
@@ -28,6 +30,12 @@ class ModelTable(Options):
     """Values of parameters, first values of inputs, and start values of states."""
     start: Start | None = None
     """With "steady", the run starts at the steady state for the initial inputs."""
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if self.fmu and (self.source or self.name):
+            raise InputError("It is either an fmu or a Modelica class. Keep one of the two.")
+        return self
 
 
 class BeliefTable(ModelTable):
@@ -40,17 +48,19 @@ class BeliefTable(ModelTable):
 class PlantTable(ModelTable):
     """How the true plant differs from the model."""
 
-    fmu: str | None = None
-    """A ready-made FMU, in place of a Modelica class."""
+    names: dict[str, Any] = {}
+    """The FMU's name for each of the model's variables that it calls otherwise."""
+    units: dict[str, Any] = {}
+    """The unit in which the FMU has one of the model's variables, where it does not say."""
     backend: Backend = "auto"
     tolerance: Positive = Field(default=1e-8, lt=1)
     time_limit: Duration = 600.0
     """In a sweep or on a ready-made FMU, a run that makes no progress for this long has hung."""
 
     @model_validator(mode="after")
-    def _one_origin(self) -> Self:
-        if self.fmu and (self.source or self.name):
-            raise InputError("The plant is either an fmu or a Modelica class. Keep one of the two.")
+    def _maps_an_fmu(self) -> Self:
+        if (self.names or self.units) and not self.fmu:
+            raise InputError("Only a ready-made FMU has other names and units. Give its fmu.")
         return self
 
 

@@ -4,6 +4,7 @@ import copy
 import os
 from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from pyctrl.control.fixed import Fixed
 from pyctrl.core.errors import InputError, RunError, listing, located, suggestion
 from pyctrl.core.options import checked, dotted
 from pyctrl.estimate import FittedSensor, SoftSensor
+from pyctrl.fmu.links import links_between
 from pyctrl.model import Model, with_values
 from pyctrl.model.formulas import Formula, Vocabulary
 from pyctrl.model.settings import HasUnit, matching, without_subscripts
@@ -30,6 +32,7 @@ from pyctrl.study.scoring import Scorer
 from pyctrl.study.sensors import Sensors
 from pyctrl.study.signals import read_signal
 from pyctrl.study.soft_sensors import fitted_sensor
+from pyctrl.study.stand_in import linear_stand_in
 from pyctrl.study.subject import load_model
 from pyctrl.study.truth import TruePlant
 
@@ -49,7 +52,7 @@ class Study:
         self.file, self.folder, self.text, self.origin = file, folder, text, origin
         self.methods = read_methods(file.methods, file.problem)
         with located("model"):
-            self.model = self._load(file.model, dotted(file.model.set))
+            self.model = self._believed()
         self.title = file.title or self.model.name
         with located("plant"):
             self.plant = self._true_plant()
@@ -114,11 +117,25 @@ class Study:
     def _load(self, table: ModelTable, values: Mapping[str, Any]) -> Model:
         return load_model(table, self.folder, values)
 
+    def _believed(self) -> Model:
+        table, values = self.file.model, dotted(self.file.model.set)
+        if not table.fmu:
+            return self._load(table, values)
+        fmu = self._ready_made(table.fmu).with_values(values)
+        return linear_stand_in(fmu.at_steady_state() if table.start == "steady" else fmu)
+
+    def _ready_made(self, fmu: str) -> TruePlant:
+        table = self.file.plant
+        return TruePlant(self.folder / fmu, {}, table.tolerance, None, table.time_limit)
+
     def _true_plant(self) -> TruePlant:
         table, believed = self.file.plant, self.file.model
         inherited, own = dotted(believed.set), dotted(table.set)
-        if table.fmu:
-            plant = TruePlant(self.folder / table.fmu, {}, table.tolerance, None, table.time_limit)
+        if fmu := table.fmu or (None if table.source or table.name else believed.fmu):
+            plant = self._ready_made(fmu)
+            names, units = dotted(table.names), dotted(table.units)
+            links = links_between(self.model.variables, plant.variables, names, units)
+            plant = replace(plant, links=links)
             values = _laid_over(inherited, own, plant.variables)
             return plant.with_values(values).tried()
         if table.source or table.name:
@@ -129,6 +146,11 @@ class Study:
             source = table.source or (None if is_bundled and not in_same_file else believed.source)
             other = ModelTable(source=source, name=table.name)
             model = self._load(other, _laid_over(inherited, own, self._load(other, {}).variables))
+            for name in links_between(self.model.variables, model.variables, {}, {}):
+                raise InputError(
+                    f"'{name}' is in {model[name].unit}, but in {self.model[name].unit} in the "
+                    "model. Give both one unit, or build an FMU of the plant and name that."
+                )
         else:
             model = self._load(believed, _laid_over(inherited, own, None)) if own else self.model
         return TruePlant.of_model(model, table.backend, table.tolerance)

@@ -31,6 +31,8 @@ def study_of(subject: Subject) -> StudyText:
 
 
 def load_model(table: ModelTable, folder: Path, values: Mapping[str, Any]) -> Model:
+    if table.fmu:
+        raise InputError("This needs equations, and an FMU has none. Name its Modelica source.")
     if not table.source and not table.name:
         raise InputError("Name a Modelica file with 'source', or a bundled class with 'name'.")
     announce(f"Importing {table.name or table.source}")

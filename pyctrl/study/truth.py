@@ -1,7 +1,7 @@
 """The true plant: an FMU, and the values that it starts with."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,20 @@ from pyctrl.core.errors import RunError
 from pyctrl.core.progress import announce
 from pyctrl.fmu import Backend, Plant, Variable, build_fmu
 from pyctrl.fmu.archive import open_fmu
+from pyctrl.fmu.links import Link, linked
 from pyctrl.model import Model, with_values
 from pyctrl.model.settings import Setting, numbers
+
+_STEP = 1e-5  # of a variable's size, for central differences
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """Rows are all variables and then the states' rates. Columns are the states and the inputs."""
+
+    states: tuple[str, ...]
+    values: np.ndarray
+    slopes: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -25,6 +37,7 @@ class TruePlant:
     tolerance: float = 1e-8
     model: Model | None = None  # where the FMU was built from Modelica source
     time_limit: float | None = None  # with one, the FMU is started and settled in a child process
+    links: Mapping[str, Link] = field(default_factory=dict)
 
     @classmethod
     def of_model(
@@ -35,7 +48,7 @@ class TruePlant:
 
     @cached_property
     def variables(self) -> Mapping[str, Variable]:
-        return open_fmu(self.fmu).catalogue.variables
+        return linked(open_fmu(self.fmu).catalogue, self.links).variables
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -66,7 +79,11 @@ class TruePlant:
         return self
 
     def open(self) -> Plant:
-        return Plant(self.fmu, self.values, tolerance=self.tolerance)
+        return Plant(self.fmu, self.values, tolerance=self.tolerance, links=self.links)
+
+    def slopes(self) -> Slopes:
+        found: Slopes = self._guarded("_slopes")
+        return found
 
     def _guarded(self, method: str) -> Any:
         if self.time_limit is None:
@@ -79,6 +96,30 @@ class TruePlant:
 
     def _start(self) -> None:
         self.open().close()
+
+    def _slopes(self) -> Slopes:
+        """The FMU starts anew at each point, since some compute outputs only then or in a step."""
+        catalogue = open_fmu(self.fmu).catalogue
+        names, causes = [*self.variables, *catalogue.rates], [*catalogue.states, *self.inputs]
+
+        def read(point: Mapping[str, float]) -> np.ndarray:
+            with self.with_values(point).open() as plant:
+                return plant.read(names)
+
+        values = read({})
+        start = {name: float(values[names.index(name)]) for name in causes}
+        varies = [name not in self.variables or self.variables[name].varies for name in names]
+        slopes = np.zeros((len(names), len(causes)))
+        for k, (name, value) in enumerate(start.items()):
+            variable = self.variables[name]
+            step = _STEP * (
+                abs(value) if value and variable.nominal == 1 else max(abs(value), variable.nominal)
+            )
+            low, high = max(value - step, variable.minimum), min(value + step, variable.maximum)
+            if variable.type == "Real" and low < high:
+                above, below = (read(start | {name: end})[varies] for end in (high, low))
+                slopes[varies, k] = (above - below) / (high - low)
+        return Slopes(catalogue.states, values, slopes)
 
     def _settled_states(self) -> dict[str, float]:
         """With no equations to solve, the FMU is run until it stands still."""

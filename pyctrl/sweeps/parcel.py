@@ -1,6 +1,7 @@
 """A study with every file that it reads, so that a worker needs no shared disk."""
 
 import io
+import itertools
 import json
 import zipfile
 from dataclasses import dataclass
@@ -38,20 +39,22 @@ class Parcel:
         )
         files: dict[str, bytes] = {}
         tables["model"] |= _pack_source(study.model.source, "model", files)
+        if fmu := study.file.model.fmu:
+            tables["model"]["fmu"] = _pack_fmu(study.folder / fmu, "model", files)
         plant = tables.setdefault("plant", {})
-        if study.plant.model is None:
-            plant["fmu"] = f"plant/{study.plant.fmu.stem}.fmu"
-            files[plant["fmu"]] = _archive(study.plant.fmu)
-        else:
+        if plant.get("fmu"):
+            plant["fmu"] = _pack_fmu(study.plant.fmu, "plant", files)
+        elif study.plant.model:
             if plant.get("source") or plant.get("name"):
                 plant |= _pack_source(study.plant.model.source, "plant", files)
             if study.file.plant.backend == "auto":  # or else each worker would choose its own
                 plant["backend"] = "omc" if find_omc() else "builtin"
-        for k, signal in enumerate(tables.get("signals", {}).values()):
-            if signal.get("table"):
-                path = study.folder / signal["table"]
-                signal["table"] = f"tables/{k}/{path.name}"
-                files[signal["table"]] = path.read_bytes()
+        readers = [*tables.get("signals", {}).values(), *tables.get("estimators", {}).values()]
+        for (k, reader), key in itertools.product(enumerate(readers), ("table", "file")):
+            if reader.get(key):
+                path = study.folder / reader[key]
+                reader[key] = f"tables/{k}/{path.name}"
+                files[reader[key]] = path.read_bytes()
         return cls(tables, files, _code())
 
     def key(self, method: Method) -> str:
@@ -107,6 +110,11 @@ def _pack_source(source: Source, place: str, files: dict[str, bytes]) -> dict[st
 
 def _beside(top: Path) -> Path:
     return top.parent.parent if top.name == "package.mo" else top.parent
+
+
+def _pack_fmu(fmu: Path, place: str, files: dict[str, bytes]) -> str:
+    files[name := f"{place}/{fmu.stem}.fmu"] = _archive(fmu)
+    return name
 
 
 def _archive(fmu: Path) -> bytes:

@@ -13,7 +13,8 @@ from pyctrl.report.shell.blocks import Block, Picture
 
 
 def diagram(model: Model) -> list[Block]:
-    found = read_diagram(model)
+    has_source = model.source.files or model.source.standard_library
+    found = read_diagram(model) if has_source else None
     caption = f"{model.name}, drawn from its Modelica source."
     return [Picture(Markup(diagram_svg(found)), caption)] if found else []
 
