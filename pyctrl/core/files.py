@@ -11,6 +11,7 @@ from pathlib import Path
 
 from pyctrl.core.errors import InputError
 
+MOST_TEXT_BYTES = 100_000_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,9 +21,11 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = MOST_TEXT_BYTES) -> str:
     """A user's text file in UTF-8, UTF-16 or Windows-1252, with plain line feeds."""
     try:
+        if path.stat().st_size > most_bytes:
+            raise InputError(f"{path} is larger than {most_bytes // 10**6:,} MB. Split it.")
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None

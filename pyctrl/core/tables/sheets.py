@@ -39,7 +39,7 @@ def sheets_of(path: Path, chosen: str | None) -> list[Sheet]:
     _check_size(size)
     if is_workbook:
         return _workbook(path, chosen)
-    text = read_text(path).rstrip("\x1a\0")
+    text = read_text(path, MOST_BYTES).rstrip("\x1a\0")
     return [Sheet(partial(_split, text, mark), delimiter=mark) for mark in _DELIMITERS]
 
 
