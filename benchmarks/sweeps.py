@@ -31,7 +31,7 @@ def seconds(samples: int, workers: int) -> float:
 
 def speed() -> str:
     seconds(1, 1)  # fills the cache
-    found = interleaved_medians({"one": lambda: seconds(32, 1), "two": lambda: seconds(32, 2)}, 3)
+    found = interleaved_medians({"one": lambda: seconds(32, 1), "two": lambda: seconds(32, 2)}, 1)
     ratio = found["one"] / found["two"]
     row = (f"{found['one']:.1f} s", f"{found['two']:.1f} s", f"{ratio:.2f}")
     return table(
@@ -71,7 +71,7 @@ def main() -> None:
         "Sweeps",
         paragraph(
             "64 runs of `gas-lift-picking`, from the call to its return, with the start of the "
-            "cluster and a warm cache. The median of three."
+            "cluster and a warm cache. Each is measured once."
         ),
         speed(),
         paragraph("Its nominal controller for five samples on 1,000 plants, with one worker."),

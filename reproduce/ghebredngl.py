@@ -111,7 +111,7 @@ def constant_sand(results: Results) -> Iterator[Row]:
     yield Row(
         "Worst erosion under MPC", "below 2", f"{most:.3f}", "at most 2.02", bool(most <= 2.02)
     )
-    plateau = run.time[np.argmax(run["w_gl[2]"] > 2 - 1e-4)] / DAY
+    plateau = run.time[np.argmax(run["w_gl[2]"] > 2 - 1e-4) + 1] / DAY  # the end of that sample
     yield figure("Lift gas reaches 2 kg/s, day", 150, plateau, absolute=2, independent=True)
     days = cut_back_days(run)
     yield figure("Cut-back of well 2, day", 380, days[1], absolute=10)

@@ -64,8 +64,19 @@ def nominal(results: Results) -> Iterator[Row]:
 
 
 def swept(study: str) -> SweepResults:
-    """The runs take hours, so they are kept, and an interrupted reproduction goes on from them."""
-    return pyctrl.sweep(study, Path("results", f"{study}-sweep"))
+    """The runs are kept, so that an interrupted reproduction goes on from them."""
+    tables = read_study(study).tables
+    tables["methods"].pop("nonlinear", None)
+    return pyctrl.sweep(tables, Path("results", f"{study}-sweep"))
+
+
+def nonlinear_alone(study: str) -> Results:
+    return pyctrl.compare(
+        {
+            "extends": study,
+            "methods": {"nonlinear": read_study(study).tables["methods"]["nonlinear"]},
+        }
+    )
 
 
 def swept_with_the_appendix_signs(study: str) -> SweepResults:
@@ -126,10 +137,12 @@ def uncertain(results: SweepResults) -> Iterator[Row]:
     for method, gas in ((nominal, 9.11), (robust, 7.66)):
         ours = measured(results, method, 1, "gas")
         yield figure(f"{method}: lift gas in plant 1", gas, ours, absolute=0.2, independent=True)
-    peak = np.max([measured(results, "nonlinear", k, "peak") for k in results["nonlinear"]])
-    yield Row("nonlinear: peak flow in all 15 plants", "", f"{peak:.2f}")
-    if found := gain(results, "nonlinear", robust, ()):
-        yield Row(f"nonlinear: mean oil gained over {robust}", "", f"{found.mean:.2f}")
+
+
+def nonlinear(results: Results) -> Iterator[Row]:
+    for method in results:
+        ours = ", ".join(f"{indicator(results, method, n):.2f}" for n in ("oil", "gas", "peak"))
+        yield Row(f"{method}: oil, lift gas and peak flow", "", ours)
 
 
 def appendix_signs(results: SweepResults) -> Iterator[Row]:
@@ -190,9 +203,17 @@ THESIS = Thesis(
             uncertain,
             """Plants 2 to 9 have the signs of table 4.1. The thesis draws plants 10 to 15 with no
             seed, and here they are a Latin hypercube with seed 0. It does not say how many
-            scenarios run E has; three are assumed. `nonlinear` is multi-stage NMPC on the same
-            three, which the thesis does not run.""",
+            scenarios run E has; three are assumed.""",
             swept,
+        ),
+        Experiment(
+            "Multi-stage NMPC (not in the thesis)",
+            "gas-lift-robust",
+            nonlinear,
+            """On the three scenarios of run E, in plant 5 alone; `pyctrl sweep` runs it on all. It
+            keeps the limit, but gives much less oil than run E does there. `rti` and `sqp` agree
+            on that, and the cause is not known.""",
+            nonlinear_alone,
         ),
         Experiment(
             "Run D with the signs of the thesis's code",

@@ -65,11 +65,14 @@ class RecedingHorizon:
         if estimates := {n: measured[n] for n in self._parameters.intersection(measured)}:
             planner.situation.adopt(estimates)
         self._observe(time, x, now)
-        if not self._warm or elapsed not in (0, 1):
+        if cold := not self._warm or elapsed not in (0, 1):
             planner.start_afresh(simulate=not planner.stage.linear)
         elif elapsed:
             planner.shift()
         outcome = planner.solve()
+        if not (outcome.solved or outcome.by_backup or cold):  # the old plan may have misled it
+            planner.start_afresh(simulate=not planner.stage.linear)
+            outcome = planner.solve()
         self._warm = outcome.solved
         if not outcome.solved or (outcome.relaxed and not self._relaxes):
             return self._fall_back(time, planner.explain(outcome), outcome.iterations)

@@ -36,7 +36,7 @@ def test_claim(claim, controllers):
 
 
 def test_the_fast_solvers_match_ipopt_on_the_compressor(short):
-    changes = "loop.duration = 10\nproblem = { horizon = 10, intervals = 10 }"
+    changes = "loop.duration = 30\nproblem = { horizon = 15, intervals = 15 }"
     assert not missed(ivo.solvers(short("compressor-solvers", changes)))
 
 
