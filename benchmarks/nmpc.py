@@ -9,6 +9,7 @@ import numpy as np
 
 from benchmarks.peers.with_do_mpc import DoMpc
 from benchmarks.runner import ROUNDS, in_turns, paragraph, publish, table, verdict
+from pyctrl.report.shell.display import number
 from pyctrl.study import Run, load_study
 
 PRESSURES = [{"P_so": f"{bar} bar"} for bar in (69, 75, 81)]
@@ -33,9 +34,9 @@ def rows(
         run = runs[name][-1]
         found.append(
             (
-                *(title, name, f"{1e3 * statistics.median(seconds):.3g}"),
+                *(title, name, number(1e3 * statistics.median(seconds), 3)),
                 *(
-                    f"{1e3 * np.percentile(seconds, 99):.3g}",
+                    number(1e3 * float(np.percentile(seconds, 99)), 3),
                     f"{run.cost:.5g}",
                     str(run.failed_steps),
                 ),
