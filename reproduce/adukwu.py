@@ -276,9 +276,10 @@ def tolerance(results: Results) -> Iterator[Row]:
 
 
 def fouled(results: Results) -> Iterator[Row]:
-    run = results["passive"]
-    held = run["w_oil"][np.searchsorted(run.time, results.study.faults[0].at) - 1]
-    yield figure("Oil before the fault, on EKF estimates", 12.30, held, percent=2, independent=True)
+    run, fault = results["passive"], results.study.faults[0].at
+    held = run["w_oil"][(run.time > fault - 20 * MINUTE) & (run.time < fault)].mean()
+    quantity = "Mean oil in the 20 min before the fault, on EKF estimates"
+    yield figure(quantity, 12.30, held, percent=2, independent=True)
     yield responses_trade_oil_for_calm(results)
     yield from tolerance(results)
 
