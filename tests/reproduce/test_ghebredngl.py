@@ -4,7 +4,6 @@ import pytest
 
 from reproduce import calibration, ghebredngl
 
-
 COARSE = """
 output.step = "5 d"
 problem.intervals = 20

@@ -53,6 +53,7 @@ def test_only_the_nominal_controller_overloads_plants_4_and_5():
         ("gas-lift-robust", ["nonlinear"]),
         ("gas-lift-scenarios", None),
         ("gas-lift-picking", None),
+        ("gas-lift-observer", None),
     ],
 )
 def test_the_first_steps_keep_the_limits(short, study, only):
