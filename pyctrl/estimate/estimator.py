@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from math import isfinite, nan
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,6 +11,8 @@ from pydantic import PositiveInt
 from pyctrl.core.errors import InputError, located
 from pyctrl.core.options import Options, dotted
 from pyctrl.core.units import deviation, quantity
+from pyctrl.estimate.cloud import Cloud
+from pyctrl.estimate.kernel.filters import Workspace
 from pyctrl.estimate.process import Process
 from pyctrl.model import Model
 from pyctrl.model.aliases import by_own_name
@@ -54,7 +57,7 @@ class EstimatorSettings(Options):
     feed_parameters: bool = False
     """Give the estimated parameters to the controller's model."""
     substeps: PositiveInt | None = None
-    """Radau steps in one sample. By default, enough for four digits at the initial state."""
+    """Radau steps in one sample. By default, the cheapest steps that give four digits."""
 
     accuracy: ClassVar[float] = 1e-4
 
@@ -115,12 +118,30 @@ class EstimatorSettings(Options):
 
 
 class Estimator:
-    """Keeps a mean and a covariance. A subclass predicts and corrects them."""
+    """Keeps a mean and a covariance. A subclass predicts and corrects them in the workspace.
 
-    def __init__(self, process: Process, start: np.ndarray, noise: Noise) -> None:
+    It carries a `Cloud` of `count` states through the model. What cannot be computed raises
+    `LinAlgError`.
+    """
+
+    def __init__(
+        self,
+        process: Process,
+        start: np.ndarray,
+        noise: Noise,
+        count: int,
+        sloped: bool = False,
+        together: int | None = None,
+    ) -> None:
         self.process, self.noise, self.names = process, noise, process.names
         self.mean, self.covariance = start, np.diag(noise.start**2)
         self._time: float | None = None
+        self._given = process.given(0.0, {})
+        self._first_inputs = list(zip(process.inputs, self._given[1:].tolist(), strict=True))
+        self._cloud = Cloud(process, count, self._given, sloped, together)
+        self._work = Workspace(process, self._cloud, noise.process, noise.measurement)
+        self._settle, self._place_mean = map(self._work.function, ("settle", "place_mean"))
+        self._first_outputs = self._cloud.outputs[: len(process.outputs), 0]
 
     def step(
         self, time: float, measured: Mapping[str, float], inputs: Mapping[str, float] | None = None
@@ -130,62 +151,53 @@ class Estimator:
         A measurement that is absent or NaN is skipped. `measured` may hold inputs that have just
         changed, and samples may be left out altogether.
         """
-        process, inputs = self.process, inputs or {}
-        y = np.array([measured.get(name, np.nan) for name in process.outputs], dtype=float)
-        now = process.given(
-            time,
-            {
-                **inputs,
-                **{n: measured[n] for n in process.inputs if np.isfinite(measured.get(n, np.nan))},
-            },
-        )
+        process, work, given, inputs = self.process, self._work, self._given, inputs or {}
+        applied = [inputs.get(name, first) for name, first in self._first_inputs]
+        now = [
+            value if isfinite(value := measured.get(name, nan)) else held
+            for name, held in zip(process.inputs, applied, strict=True)
+        ]
         last, self._time = time if self._time is None else self._time, time
-        before = self.mean, self.covariance
-        with np.errstate(all="ignore"):
-            try:
-                for k in range(round((time - last) / process.sample)):
-                    self._predict(process.given(last + k * process.sample, inputs))
-                innovation = y - process.observe(self.mean[None], now)[0]
-                self._correct(y, np.isfinite(y), now)
-                self.mean = np.clip(self.mean, process.lower, process.upper)
-                self.covariance = positive_definite(self.covariance)
-                failed = not np.isfinite(self.mean).all()
-            except np.linalg.LinAlgError:
-                innovation, failed = y * np.nan, True
-        if failed:
-            self._recover(before[0], before[1] + np.diag(self.noise.start**2))
-        values = self.mean * (np.nan if failed else 1)
+        work.mean[:], work.covariance[:] = self.mean, self.covariance
+        work.y[:] = [measured.get(name, nan) for name in process.outputs]
+        try:
+            for k in range(round((time - last) / process.sample)):
+                given[:] = [last + k * process.sample, *applied]
+                self._predict()
+            given[:] = [time, *now]
+            self._correct()
+            require(self._settle())
+            self.mean, self.covariance = work.mean.copy(), work.covariance.copy()
+            report, outputs = work.report.tolist(), self._outputs_at_mean()
+        except np.linalg.LinAlgError:
+            self._recover(self.mean, self.covariance + np.diag(self.noise.start**2))
+            outputs = [nan] * len(process.outputs)
+            deviations = np.sqrt(np.diag(self.covariance)) * process.scale
+            report = [*[nan] * len(self.names), *deviations.tolist(), *outputs]
+        # Each dictionary takes its own share of the report.
+        numbers, names = iter(report), self.names
         return Estimate(
-            _named(process.names, values * process.scale),
-            _named(process.names, np.sqrt(np.diag(self.covariance)) * process.scale),
-            _named(process.outputs, process.observe(values[None], now)[0]),
-            _named(process.outputs, innovation),
+            dict(zip(names, numbers, strict=False)),
+            dict(zip(names, numbers, strict=False)),
+            dict(zip(process.outputs, outputs, strict=False)),
+            dict(zip(process.outputs, numbers, strict=False)),
         )
 
-    def _predict(self, given: np.ndarray) -> None:
+    def _predict(self) -> None:
         raise NotImplementedError
 
-    def _correct(self, y: np.ndarray, seen: np.ndarray, given: np.ndarray) -> None:
+    def _correct(self) -> None:
         raise NotImplementedError
+
+    def _outputs_at_mean(self) -> list[float]:
+        self._place_mean()
+        self._cloud.observe()
+        return self._first_outputs.tolist()
 
     def _recover(self, mean: np.ndarray, covariance: np.ndarray) -> None:
         self.mean, self.covariance = mean, covariance
 
 
-def positive_definite(covariance: np.ndarray) -> np.ndarray:
-    """Symmetric, and with any eigenvalue that rounding has spoilt raised to just above zero."""
-    symmetric = (covariance + covariance.T) / 2
-    if not np.isfinite(symmetric).all():
+def require(succeeded: object) -> None:
+    if not succeeded:
         raise np.linalg.LinAlgError
-    try:
-        np.linalg.cholesky(symmetric)
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(symmetric)
-        return np.asarray(
-            (vectors * np.maximum(values, 1e-13 * max(values.max(), 1e-20))) @ vectors.T
-        )
-    return np.asarray(symmetric)
-
-
-def _named(names: Sequence[str], values: np.ndarray) -> dict[str, float]:
-    return dict(zip(names, values.tolist(), strict=True))

@@ -10,7 +10,7 @@ from pydantic import Field
 from pyctrl.core.errors import InputError, located
 from pyctrl.core.options import dotted
 from pyctrl.core.units import quantity
-from pyctrl.estimate.estimator import Estimator, EstimatorSettings, Noise, positive_definite
+from pyctrl.estimate.estimator import Estimator, EstimatorSettings, Noise
 from pyctrl.estimate.kalman import ExtendedFilter
 from pyctrl.estimate.process import Process
 from pyctrl.model.aliases import by_own_name
@@ -56,6 +56,7 @@ class _MovingHorizon(ExtendedFilter):
     """What came before the window is summed up by an EKF's covariance along the estimates."""
 
     def __init__(self, process: Process, start: np.ndarray, noise: Noise, window: int) -> None:
+        process.in_lanes = False  # the fit takes the time, so compiling more would gain nothing
         super().__init__(process, start, noise)
         self._samples: deque[_Sample] = deque(maxlen=window)
 
@@ -63,33 +64,33 @@ class _MovingHorizon(ExtendedFilter):
         super()._recover(mean, covariance)
         self._samples.clear()
 
-    def _predict(self, given: np.ndarray) -> None:
-        super()._predict(given)
-        self._open_sample(given)
+    def _predict(self) -> None:
+        super()._predict()
+        self._open_sample(self._given.copy())
 
-    def _correct(self, y: np.ndarray, seen: np.ndarray, given: np.ndarray) -> None:
+    def _correct(self) -> None:
         if not self._samples:
             self._open_sample(None)
-        super()._correct(y, seen, given)
-        newest = self._samples[-1]
-        newest.state, newest.y, newest.given = self.mean, y, given
-        for sample, state in zip(self._samples, self._fit(), strict=True):
-            sample.state = state
-        self.mean = newest.state
+        super()._correct()
+        newest, work = self._samples[-1], self._work
+        newest.state, newest.y, newest.given = work.mean.copy(), work.y.copy(), self._given.copy()
+        with np.errstate(all="ignore"):
+            for sample, state in zip(self._samples, self._fit(), strict=True):
+                sample.state = state
+        work.mean[:] = newest.state
 
     def _open_sample(self, arriving: np.ndarray | None) -> None:
         unmeasured = np.full(len(self.process.outputs), np.nan)
         given = self.process.given(0.0, {}) if arriving is None else arriving
-        self._samples.append(
-            _Sample(self.mean, self.covariance, arriving, self.mean, unmeasured, given)
-        )
+        mean, covariance = self._work.mean.copy(), self._work.covariance.copy()
+        self._samples.append(_Sample(mean, covariance, arriving, mean, unmeasured, given))
 
     def _fit(self) -> np.ndarray:
         from scipy.optimize import least_squares
 
         process, noise, samples = self.process, self.noise, list(self._samples)
         count, n, ny = len(samples), len(self.mean), len(process.outputs)
-        arrival = np.linalg.inv(np.linalg.cholesky(positive_definite(samples[0].prior_covariance)))
+        arrival = np.linalg.inv(np.linalg.cholesky(_positive_definite(samples[0].prior_covariance)))
         y, given = np.array([s.y for s in samples]), np.array([s.given for s in samples])
         weights = np.where(np.isfinite(y), 1 / noise.measurement, 0)
         arriving = np.array([s.arriving for s in samples[1:]])
@@ -126,3 +127,18 @@ class _MovingHorizon(ExtendedFilter):
         except ValueError as error:  # the model is not finite at the guess
             raise np.linalg.LinAlgError from error
         return np.asarray(found.x).reshape(count, n)
+
+
+def _positive_definite(covariance: np.ndarray) -> np.ndarray:
+    """Symmetric, and with any eigenvalue that rounding has spoilt raised to just above zero."""
+    symmetric = (covariance + covariance.T) / 2
+    if not np.isfinite(symmetric).all():
+        raise np.linalg.LinAlgError
+    try:
+        np.linalg.cholesky(symmetric)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(symmetric)
+        return np.asarray(
+            (vectors * np.maximum(values, 1e-13 * max(values.max(), 1e-20))) @ vectors.T
+        )
+    return np.asarray(symmetric)

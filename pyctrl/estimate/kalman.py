@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from pyctrl.core.options import Positive, Weight
-from pyctrl.estimate.estimator import Estimator, EstimatorSettings, Noise, positive_definite
+from pyctrl.estimate.estimator import Estimator, EstimatorSettings, Noise, require
 from pyctrl.estimate.process import Process
 
 
@@ -51,41 +51,36 @@ class Surprise:
 
 
 class ExtendedFilter(Estimator):
-    """`transition` and `surprise` are those of the last step."""
+    """`transition` and `surprise` are those of the last step of this filter, or of a copy."""
 
     def __init__(self, process: Process, start: np.ndarray, noise: Noise) -> None:
-        super().__init__(process, start, noise)
-        self.transition = np.eye(len(start))
-        self.surprise = Surprise(np.zeros(0), np.zeros((0, len(start))), 0.0)
-
-    def _predict(self, given: np.ndarray) -> None:
-        (self.mean,), (self.transition,) = self.process.advance_with_slopes(self.mean[None], given)
-        carried = self.transition @ self.covariance @ self.transition.T
-        self.covariance = carried + np.diag(self.noise.process**2)
-
-    def _correct(self, y: np.ndarray, seen: np.ndarray, given: np.ndarray) -> None:
-        (predicted,), (slopes,) = self.process.observe_with_slopes(self.mean[None], given)
-        deviations = self.noise.measurement[seen]
-        innovation, slopes = (y - predicted)[seen] / deviations, slopes[seen] / deviations[:, None]
-        spread = np.linalg.cholesky(
-            positive_definite(slopes @ self.covariance @ slopes.T + np.eye(len(slopes)))
+        super().__init__(process, start, noise, len(start), sloped=True)
+        self.transition = self._work.transition
+        self._place, self._carry, self._weigh = map(
+            self._work.function, ("place_directions", "predict_extended", "correct_extended")
         )
-        whitening = np.linalg.inv(spread)
-        gain = self.covariance @ slopes.T @ whitening.T @ whitening
-        self.mean = self.mean + gain @ innovation
-        # Joseph's form stays positive however the gain is rounded.
-        kept = np.eye(len(self.mean)) - gain @ slopes
-        self.covariance = kept @ self.covariance @ kept.T + gain @ gain.T
-        white = whitening @ innovation
-        likelihood = -white @ white / 2 - np.log(np.diag(spread)).sum()
-        self.surprise = Surprise(white, whitening @ slopes, float(likelihood))
+
+    @property
+    def surprise(self) -> Surprise:
+        white = self._work.white.copy()
+        return Surprise(white[:, -1], white[:, :-1], self._work.struct.fields.log_likelihood)
+
+    def _predict(self) -> None:
+        self._place()
+        require(self._cloud.advance() is None)
+        self._carry()
+
+    def _correct(self) -> None:
+        self._place()
+        self._cloud.observe()
+        require(self._weigh())
 
 
 class _Linearized(Process):
     """The first-order expansion of a process, with slopes for the inputs as if they were free."""
 
     def __init__(self, process: Process) -> None:
-        self.__dict__.update(vars(process))
+        self.__dict__.update(vars(process), in_lanes=False)
         free = (*process.names[process.nx :], *process.inputs)
         whole = Process(process.model, process.sample, process.outputs, free, process.substeps)
         self._point, self._input_scale = whole.start, whole.scale[len(process.names) :]
@@ -116,30 +111,18 @@ class _Linearized(Process):
 
 class _UnscentedFilter(Estimator):
     def __init__(self, process: Process, start: np.ndarray, noise: Noise, settings: UKF) -> None:
-        super().__init__(process, start, noise)
-        self._squared_reach = settings.alpha**2 * (len(start) + settings.kappa)
-        self._centre_weight = settings.beta - settings.alpha**2
-
-    def _predict(self, given: np.ndarray) -> None:
-        self.mean, covariance = self._moments(self.process.advance(self._sigma_points(), given))
-        self.covariance = covariance + np.diag(self.noise.process**2)
-
-    def _correct(self, y: np.ndarray, seen: np.ndarray, given: np.ndarray) -> None:
-        points, deviations, n = self._sigma_points(), self.noise.measurement[seen], len(self.mean)
-        outputs = self.process.observe(points, given)[:, seen] / deviations
-        mean, joint = self._moments(np.hstack([points, outputs]))
-        gain = np.linalg.solve(joint[n:, n:] + np.eye(len(deviations)), joint[n:, :n]).T
-        self.mean = self.mean + gain @ (y[seen] / deviations - mean[n:])
-        self.covariance = self.covariance - gain @ joint[n:, :n]
-
-    def _sigma_points(self) -> np.ndarray:
-        offsets = np.linalg.cholesky(self._squared_reach * positive_definite(self.covariance)).T
-        return np.vstack([self.mean, self.mean + offsets, self.mean - offsets])
-
-    def _moments(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Taken about the centre point, so that its large negative weight cancels exactly."""
-        offsets, weight = points[1:] - points[0], 1 / (2 * self._squared_reach)
-        shift = weight * offsets.sum(axis=0)
-        return points[0] + shift, weight * offsets.T @ offsets + self._centre_weight * np.outer(
-            shift, shift
+        super().__init__(process, start, noise, 2 * len(start) + 1)
+        self._work.struct.fields.squared_reach = settings.alpha**2 * (len(start) + settings.kappa)
+        self._work.struct.fields.centre_weight = settings.beta - settings.alpha**2
+        self._place, self._carry, self._weigh = map(
+            self._work.function, ("place_sigma_points", "predict_unscented", "correct_unscented")
         )
+
+    def _predict(self) -> None:
+        require(self._place() and self._cloud.advance() is None)
+        self._carry()
+
+    def _correct(self) -> None:
+        require(self._place())
+        self._cloud.observe()
+        require(self._weigh())

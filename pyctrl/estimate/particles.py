@@ -1,12 +1,19 @@
 """The bootstrap particle filter."""
 
+import ctypes
+from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeInt
 
-from pyctrl.estimate.estimator import Estimator, EstimatorSettings, Noise
+from pyctrl.estimate.cloud import Cloud
+from pyctrl.estimate.estimator import Estimator, EstimatorSettings, Noise, require
+from pyctrl.estimate.kernel.lanes import c_source
 from pyctrl.estimate.process import Process
+from pyctrl.optimize.kernel.structs import Struct, integers
+
+_TOGETHER = 64  # enough for the processor to work on several vectors at once
 
 
 class ParticleFilter(EstimatorSettings):
@@ -26,51 +33,69 @@ class ParticleFilter(EstimatorSettings):
 
 
 class _ParticleFilter(Estimator):
+    """The particles are the columns of the cloud."""
+
     def __init__(
         self, process: Process, start: np.ndarray, noise: Noise, settings: ParticleFilter
     ) -> None:
-        super().__init__(process, start, noise)
-        self._settings, self._random = settings, np.random.default_rng(settings.seed)
+        count = settings.particles
+        super().__init__(process, start, noise, count, together=_TOGETHER)
+        self._settings, self._random = settings, np.random.Generator(np.random.SFC64(settings.seed))
+        self._centre = Cloud(process, 1, self._given, together=_TOGETHER)
+        self._weights, self._logs = np.zeros((2, count))
+        self._normal = np.zeros((2, (count * len(start) + 1) // 2), np.float32)
+        self._struct = Struct(
+            c_source("particles.c"),
+            "Particles",
+            **{"filter": self._work.struct, "weights": self._weights, "logs": self._logs},
+            scratch=np.zeros((len(start) + 1, count)),
+            parents=integers(np.zeros(count + 1)),
+        )
+        self._resample, disturb, self._weigh, self._level, self._take_moments = (
+            self._work.function(name, self._struct)
+            for name in ("resample", "disturb", "weigh", "level", "take_moments")
+        )
+        self._disturb = partial(disturb, ctypes.c_void_p(self._normal.ctypes.data))
         self._recover(self.mean, self.covariance)
 
     def _recover(self, mean: np.ndarray, covariance: np.ndarray) -> None:
         super()._recover(mean, covariance)
-        count = self._settings.particles
-        self._place(self._random.multivariate_normal(mean, covariance, count))
-        self._weights = np.full(count, 1 / count)
+        drawn = self._random.multivariate_normal(mean, covariance, len(self._weights))
+        self._cloud.states[...] = np.clip(drawn, self.process.lower, self.process.upper).T
+        self._weights[:], self._logs[:] = 1 / len(drawn), 0
 
-    def _predict(self, given: np.ndarray) -> None:
-        if 1 / (self._weights @ self._weights) < self._settings.resample_below * len(self._weights):
-            self._resample()
-        later = self.process.advance(self._particles, given)
-        lost = np.isnan(later[:, 0])
-        later[lost], self._weights[lost] = self._particles[lost], 0
-        self._place(later + self.noise.process * self._random.standard_normal(later.shape))
-        self.mean = self._weights @ self._particles / self._weights.sum()
+    def _predict(self) -> None:
+        weights = self._weights
+        if 1 / (weights @ weights) < self._settings.resample_below * len(weights):
+            self._resample(ctypes.c_double(self._random.random()))
+        if (lost := self._cloud.advance()) is not None:
+            weights[lost], self._logs[lost] = 0, -np.inf
+            require(weights.any())
+            weights /= weights.sum()
+        self._draw_normal()
+        self._disturb()
 
-    def _correct(self, y: np.ndarray, seen: np.ndarray, given: np.ndarray) -> None:
-        errors = (y - self.process.observe(self._particles, given))[
-            :, seen
-        ] / self.noise.measurement[seen]
-        logs = np.nan_to_num(
-            np.log(self._weights) - (errors**2).sum(axis=1) / 2, nan=-np.inf, neginf=-np.inf
-        )
-        weights = np.exp(logs - logs.max())
-        self._weights = weights / weights.sum()
-        mean = self._weights @ self._particles
-        offsets = self._particles - mean
-        self.covariance = (offsets.T * self._weights) @ offsets
-        heaviest = self._settings.estimate == "heaviest" and seen.any()
-        self.mean = self._particles[self._weights.argmax()] if heaviest else mean
+    def _correct(self) -> None:
+        work = self._work
+        work.innovations[:] = work.y - self._outputs_at_mean()
+        self._cloud.observe()
+        self._weigh()
+        heaviest = int(self._logs.argmax())
+        self._level(heaviest)
+        np.exp(self._logs, out=self._weights)
+        self._take_moments()
+        if self._settings.estimate == "heaviest" and np.isfinite(work.y).any():
+            work.mean[:] = self._cloud.states[:, heaviest]
 
-    def _place(self, particles: np.ndarray) -> None:
-        self._particles = np.clip(particles, self.process.lower, self.process.upper)
+    def _outputs_at_mean(self) -> list[float]:
+        self._centre.states[:, 0] = self._work.mean
+        self._centre.observe()
+        return self._centre.outputs[:, 0].tolist()
 
-    def _resample(self) -> None:
-        """Residual resampling: whole copies first, and the remainders by lot."""
-        count = len(self._weights)
-        remainders, copies = np.modf(count * self._weights)
-        if missing := count - int(copies.sum()):
-            copies += self._random.multinomial(missing, remainders / remainders.sum())
-        self._particles = np.repeat(self._particles, copies.astype(int), axis=0)
-        self._weights = np.full(count, 1 / count)
+    def _draw_normal(self) -> None:
+        """Box and Muller's way works on whole vectors, and takes half the time of NumPy's own."""
+        radius, angle = self._random.random(self._normal.shape, np.float32)
+        angle *= np.float32(2 * np.pi)
+        np.cos(angle, out=self._normal[0])
+        np.sin(angle, out=self._normal[1])
+        self._normal *= np.sqrt(-2 * np.log(1 - radius))

@@ -17,6 +17,7 @@ from pyctrl.optimize.stage import power_of_two
 
 _RESCUE = 16  # times as many substeps, for a state at which Newton's method fails
 _NEWTON_PASSES = 30
+_LONG = 5000  # operations
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Process:
         accuracy: float = 1e-4,
         uneven: bool = False,
     ) -> None:
-        self._accuracy, self._uneven = accuracy, uneven
+        self.accuracy, self._uneven = accuracy, uneven
         e = model.equations
         self.model, self.sample, self.outputs = model, sample, tuple(outputs)
         self.names = (*model.states, *free)
@@ -90,11 +91,11 @@ class Process:
             ca.cse(ca.vertcat(ode / self.scale[: self.nx], y, alg)), e.p, {"extract_trivial": True}
         )
         self.c = column([*symbols, ca.SX.sym("spare")])
-        self._coefficients = (
+        self.coefficients = (
             ca.Function("c", [e.p], [column([*definitions, 0])])(model.p).full().T.copy()
         )
         self.ode, readings = ca.vertsplit(together, [0, self.nx, together.numel()])
-        self.alg = readings[len(outputs) :, 0]
+        self.readings, self.alg = ca.vertsplit(readings, [0, len(outputs), readings.numel()])
         arguments = [ca.vertcat(self.x, v), self.z, self.d, self.c]
         slopes = ca.jacobian(readings, ca.vertcat(*arguments[:2]))
         functions = [
@@ -105,10 +106,28 @@ class Process:
         self._kernel = Kernel(self, collocation_grid("radau", 3))
         self._workspace = lru_cache(maxsize=8)(self._new_workspace)
         self.substeps = substeps or self._enough_substeps()
+        self._only_radau = substeps is not None
+        # Whether `ode` and `readings` say it all, and are short enough to compile for vectors.
+        self.in_lanes = not self.nz and functions[0].n_instructions() + ca.n_nodes(self.ode) < _LONG
 
     def given(self, time: float, inputs: Mapping[str, float]) -> np.ndarray:
         """The time and the inputs as one row. An input that is left out has its start value."""
         return np.array([time, *(inputs.get(name, self.model[name].start) for name in self.inputs)])
+
+    def explicit_steps(self, most: int) -> int | None:
+        """How many steps of order 4 follow every mode at the initial state, if `most` do."""
+        slopes = ca.Function("f", [self.x, self.v, self.d, self.c], [ca.jacobian(self.ode, self.x)])
+        held = np.resize(self.start[self.nx :], self.nv)
+        found = slopes(self.start[: self.nx], held, self.given(0.0, {}), self.coefficients).full()
+        if self._only_radau or not np.isfinite(found).all():
+            return None
+        modes, steps = np.linalg.eigvals(found) * self.sample, np.arange(1, most + 1)[:, None]
+        with np.errstate(all="ignore"):
+            growth = np.polyval([1 / 24, 1 / 6, 1 / 2, 1, 1], modes / steps) ** steps
+            enough = (np.abs(growth - np.exp(modes)) <= self.accuracy).all(axis=1)
+        # Stable steps end at 2.78, and the modes will not stay where they are.
+        enough &= np.abs(modes).max(initial=0) <= 2.4 * steps[:, 0]
+        return int(enough.argmax()) + 1 if enough.any() else None
 
     def advance(self, states: np.ndarray, given: np.ndarray) -> np.ndarray:
         """The states one sample later. Where the model fails, they are NaN."""
@@ -124,7 +143,7 @@ class Process:
         """The outputs, in their own units."""
         if self.nz:
             return self.observe_with_slopes(states, given)[0]
-        return self._readings(len(states), False)(states, self._z, given, self._coefficients).copy()
+        return self._readings(len(states), False)(states, self._z, given, self.coefficients).copy()
 
     def observe_with_slopes(
         self, states: np.ndarray, given: np.ndarray
@@ -132,7 +151,7 @@ class Process:
         batch, ny = self._readings(len(states), True), len(self.outputs)
         z = np.tile(self._z, (len(states), 1))
         for _ in range(_NEWTON_PASSES):
-            values = batch(states, z, given, self._coefficients)
+            values = batch(states, z, given, self.coefficients)
             slopes = batch.results[1].reshape(len(states), ny + self.nz, -1)
             if not self.nz:
                 break
@@ -188,9 +207,9 @@ class Process:
         v, data = np.zeros((count, self.nv)), np.zeros((count, per_element, self.d.numel()))
         elements = Elements(
             *(self._kernel, self.sample, points, v, np.arange(v.size), data, np.arange(count)),
-            *(self._coefficients, np.zeros(count), np.zeros(count)),
+            *(self.coefficients, np.zeros(count), np.zeros(count)),
         )
-        elements.struct.fields.tolerance = 10 * self._accuracy**2  # the error is about its square
+        elements.struct.fields.tolerance = 10 * self.accuracy**2  # the error is about its square
         elements.struct.fields.passes = _NEWTON_PASSES
         return _Workspace(elements, points, v, data)
 
@@ -202,8 +221,8 @@ class Process:
 
         substeps = 1
         # Only a kink in the equations asks for more than this, and there they gain little.
-        while substeps < 0.6 * self._accuracy**-0.25:
-            if np.abs(transition(substeps) - transition(2 * substeps)).max() <= self._accuracy:
+        while substeps < 0.6 * self.accuracy**-0.25:
+            if np.abs(transition(substeps) - transition(2 * substeps)).max() <= self.accuracy:
                 break
             substeps *= 2
         return substeps
