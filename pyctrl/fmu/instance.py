@@ -199,6 +199,15 @@ class Selection:
         self._groups = [_Group(instance, kind, members) for kind, members in by_type.items()]
         self._instance = instance
         self._width = len(addresses)
+        # Most selections are Reals that lie in their buffer just as they are asked for.
+        direct = [
+            group
+            for group in self._groups
+            if group.buffer.dtype == float
+            and not group.partial
+            and np.array_equal(group.places, np.arange(self._width))
+        ]
+        self._direct = direct[0] if direct else None
 
     def tables(self, rows: int) -> list[tuple[_Group, np.ndarray]]:
         """Room for `fetch`, in the FMU's own types and order."""
@@ -221,11 +230,19 @@ class Selection:
         return values
 
     def read(self) -> np.ndarray:
+        if group := self._direct:
+            if status := group.get(*group.arguments):
+                self._instance.check(status)
+            return group.buffer.copy()
         tables = self.tables(1)
         self.fetch(tables, 0)
         return self.assemble(tables, 1)[0]
 
     def write(self, values: Sequence[float] | np.ndarray) -> None:
+        if group := self._direct:
+            group.buffer[:] = values
+            self._instance.check(group.set(*group.arguments))
+            return
         given = np.asarray(values)
         for group in self._groups:
             if group.partial:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import weakref
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Literal, Self
@@ -72,6 +73,10 @@ class Plant:
         version = self._unpacked.description.fmiVersion
         self.tool = f"{maker or 'an unnamed tool'}, FMI {version} {self.interface}"
 
+        self._real_inputs = frozenset(
+            n for n in self.inputs if self.variables[n].type == "Real" and n not in self._converted
+        )
+        self._explaining = _Explaining(self)
         self._check_values(values)
         self._parameters = {
             n: v for n, v in values.items() if self.variables[n].role == "parameter"
@@ -107,6 +112,11 @@ class Plant:
         An FMU that cannot take such a change is started anew from its continuous states.
         """
         driver = self._running()
+        if self._real_inputs.issuperset(values) and math.isfinite(sum(values.values())):
+            if values:  # the case of every sample, which needs no more checks
+                with self._explaining:
+                    driver.change(self._select(tuple(values)), list(values.values()))
+            return
         self._check_values(values)
         roles = {name: self.variables[name].role for name in values}
         states = {name: values[name] for name in values if roles[name] == "state"}
@@ -114,7 +124,7 @@ class Plant:
         if (states and not driver.takes_states) or not self._catalogue.tunable >= parameters.keys():
             self._start_anew(values)
         else:
-            with self._explaining():
+            with self._explaining:
                 if others := tuple(name for name in values if name not in states):
                     driver.change(self._select(others), [self._own(n, values[n]) for n in others])
                 driver.set_states(self._addressed(states))
@@ -122,7 +132,18 @@ class Plant:
 
     def read(self, names: Sequence[str]) -> np.ndarray:
         """The present values, which answer to whatever was last set."""
-        return self.record((self.time,), names)[0]
+        self._running()
+        names = tuple(names)
+        selection = self._select(names)
+        try:
+            with self._explaining:
+                values = selection.read()
+        except PlantError as error:
+            error.rows = np.empty((0, len(names)))
+            raise
+        if self._converted or not math.isfinite(sum(values.tolist())):
+            return self._finite(self._linked(values[None], names), [self.time], names)[0]
+        return values
 
     def advance(self, until: float, derivatives: Derivatives | None = None) -> None:
         """Run to a time.
@@ -130,7 +151,12 @@ class Plant:
         Inputs are held, apart from those in `derivatives`, which gives up to three derivatives of
         each at the present time. They follow that Taylor polynomial, and keep its last value.
         """
-        self.record((until,), (), derivatives)
+        driver = self._running()
+        if derivatives or not driver.time < until < math.inf:
+            self.record((until,), (), derivatives)
+        else:
+            with self._explaining:
+                driver.advance(float(until))
 
     def record(
         self,
@@ -145,7 +171,7 @@ class Plant:
         selection = self._select(names)
         tables, row = selection.tables(len(stops)), 0
         try:
-            with self._explaining():
+            with self._explaining:
                 ramp = self._ramp(derivatives) if derivatives else None
                 driver.follow(ramp)
                 for stop in stops:
@@ -190,7 +216,7 @@ class Plant:
         with located(str(self._path)):
             self._instance = Instance(self._unpacked, stepping)
         try:
-            with self._explaining():
+            with self._explaining:
                 early = {name: value for name, value in values.items() if name not in late}
                 self._instance.initialize(self._addressed(early), time, self._tolerance)
                 if stepping:
@@ -335,21 +361,33 @@ class Plant:
         error.rows = rows[:first]
         raise error from None
 
-    @contextlib.contextmanager
-    def _explaining(self) -> Iterator[None]:
+    def _explain(self, error: BaseException) -> None:
         """Turn a failed call into an error with the time, and the cause in the FMU's words."""
         from fmpy.fmi1 import FMICallException
 
         from pyctrl.fmu.instance import FATAL, FmuError
 
-        try:
-            yield
-        except (FmuError, FMICallException) as error:
-            self._failed = True
-            self._instance.fatal |= getattr(error, "status", 0) >= FATAL
-            complaints = list(dict.fromkeys(self._instance.complaints))
-            if self._ours and complaints:  # they give the time themselves
-                raise PlantError(complaints[-1]) from None
-            cause = " ".join([f"{str(error).rstrip('.')}.", *complaints])
-            when = "After" if self.interface == "co-simulation" and self._driver else "At"
-            raise PlantError(f"{when} time {self.time:.9g} s: {cause}") from None
+        if not isinstance(error, FmuError | FMICallException):
+            return
+        self._failed = True
+        self._instance.fatal |= getattr(error, "status", 0) >= FATAL
+        complaints = list(dict.fromkeys(self._instance.complaints))
+        if self._ours and complaints:  # they give the time themselves
+            raise PlantError(complaints[-1]) from None
+        cause = " ".join([f"{str(error).rstrip('.')}.", *complaints])
+        when = "After" if self.interface == "co-simulation" and self._driver else "At"
+        raise PlantError(f"{when} time {self.time:.9g} s: {cause}") from None
+
+
+class _Explaining:
+    """Wraps calls of the FMU. One made by `contextmanager` would take longer than a small step."""
+
+    def __init__(self, plant: Plant) -> None:
+        self._plant = weakref.proxy(plant)  # so that a plant that is dropped closes at once
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is not None:
+            self._plant._explain(error)

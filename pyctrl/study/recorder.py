@@ -1,14 +1,17 @@
 """Drive the plant with signals, and keep what it does: the result rows, and finer samples."""
 
 import math
+from array import array
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from pyctrl.core.errors import InputError, RunError
 from pyctrl.fmu import Plant, PlantError
-from pyctrl.model.signals import NUDGE, Calculated, Constant, Signal, Tabulated
+from pyctrl.model.signals import NUDGE, Calculated, Constant, Signal
 
 MOST_VALUES = 500_000_000  # in one run's table: 4 GB
 
@@ -18,7 +21,7 @@ _TO_COEFFICIENTS = np.linalg.inv(np.vander(_FIT_POINTS, increasing=True))
 _FIT_TOLERANCE = 1e-7
 _DEEPEST_SPLIT = 16
 # A fast mode is excited just after each switch, so the samples are denser there.
-_GRADING = np.array([1 / 16, 1 / 4])
+_GRADING = (1 / 16, 1 / 4)
 
 
 @dataclass(frozen=True)
@@ -59,20 +62,20 @@ class Recorder:
         self._plant, self._rows, self._spacing = plant, rows, spacing
         self.names, self._sampled = tuple(names), tuple(sampled)
         self._read = tuple(dict.fromkeys([*names, *sampled]))
-        self._sampled_at = [self._read.index(name) for name in sampled]
-        self._breaks = Tabulated(np.unique(list(breaks)), np.zeros(0))
+        self._sampled_at = np.array([self._read.index(name) for name in sampled], dtype=int)
+        self._breaks = sorted(set(map(float, breaks)))
         self._table = np.empty((len(rows), len(self.names)))
         self._filled = 0
-        self._pieces: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._times, self._weights = array("d"), array("d")
+        self._values = [np.zeros((0, len(sampled)))]
 
     def run(self, until: float, inputs: Mapping[str, Signal]) -> None:
         """Advance the plant while its inputs follow the signals."""
         start = self._plant.time
         margin = 1e-7 * (until - start)
         edges = [start]
-        switches = (
-            t for s in (self._breaks, *inputs.values()) for t in s.switch_times(start, until)
-        )
+        switches = self._breaks[bisect_left(self._breaks, start) : bisect_left(self._breaks, until)]
+        switches += [t for signal in inputs.values() for t in signal.switch_times(start, until)]
         for time in sorted(switches):
             if edges[-1] + margin < time < until - margin:
                 edges.append(time)
@@ -91,48 +94,56 @@ class Recorder:
         return self._rows[: self._filled], dict(zip(self.names, columns, strict=True))
 
     def samples(self) -> Samples:
-        nothing = (np.zeros(0), np.zeros(0), np.zeros((0, len(self._sampled))))
-        time, weights, values = map(np.concatenate, zip(nothing, *self._pieces, strict=True))
-        return Samples(time, weights, dict(zip(self._sampled, values.T, strict=True)))
+        columns = dict(zip(self._sampled, np.concatenate(self._values).T, strict=True))
+        return Samples(np.array(self._times), np.array(self._weights), columns)
 
     def _follow(
         self, begin: float, end: float, values: dict[str, float], rates: dict[str, list[float]]
     ) -> None:
         margin = 1e-7 * (end - begin)
-        due = self._rows[self._filled : np.searchsorted(self._rows, end - margin)]
-        due = np.where(due < begin + margin, begin, due)
-        times = self._stops(begin, end, due)
-        at_rows = np.searchsorted(times, due)
+        rows = self._rows[self._filled : self._rows.searchsorted(end - margin)].tolist()
+        due = [begin if time < begin + margin else time for time in rows]
+        times, weights = self._stops(sorted({begin, *due, end}))
+        at_rows = [bisect_left(times, time) for time in due]
         self._plant.set(values)
         try:
             read = self._plant.record(times, self._read, rates)
         except PlantError as error:
-            self._keep(times, at_rows, error.rows.reshape(len(error.rows), len(self._read)))
+            read = error.rows.reshape(len(error.rows), len(self._read))
+            self._keep(times, weights, at_rows[: bisect_left(at_rows, len(read))], read)
             raise
-        self._keep(times, at_rows, read)
+        self._keep(times, weights, at_rows, read)
 
-    def _keep(self, times: np.ndarray, at_rows: np.ndarray, read: np.ndarray) -> None:
+    def _keep(
+        self, times: list[float], weights: list[float], at_rows: list[int], read: np.ndarray
+    ) -> None:
         """`read` is shorter than `times` if the plant failed on the way."""
-        begin, end, count = times[0], times[-1], len(read)
-        self._keep_rows(read[at_rows[at_rows < count]])
-        if math.isfinite(self._spacing):
-            gaps, weights = np.diff(times[::2]) / 6, np.zeros(len(times))
-            weights[1::2] = 4 * gaps
-            weights[:-1:2] += gaps
-            weights[2::2] += gaps
+        self._keep_rows(read.take(at_rows, axis=0))
+        if weights:
+            begin, end, count = times[0], times[-1], len(read)
             times[0], times[-1] = begin + NUDGE * (end - begin), end - NUDGE * (end - begin)
-            self._pieces.append((times[:count], weights[:count], read[:, self._sampled_at]))
+            self._times.extend(times[:count])
+            self._weights.extend(weights[:count])
+            self._values.append(read.take(self._sampled_at, axis=1))
 
-    def _stops(self, begin: float, end: float, due: np.ndarray) -> np.ndarray:
-        edges = np.unique([begin, *due, end])
+    def _stops(self, edges: list[float]) -> tuple[list[float], list[float]]:
+        """The times to read at and, if they are sampled, their weights.
+
+        There are few in one span, so plain lists are faster than arrays.
+        """
         if not math.isfinite(self._spacing):
-            return edges
-        parts = np.ceil(np.diff(edges) / self._spacing - 1e-6).clip(1).astype(int)
-        edges = np.interp(np.arange(parts.sum() + 1), np.cumsum([0, *parts]), edges)
-        edges = np.concatenate([[begin], begin + _GRADING * (edges[1] - begin), edges[1:]])
-        times = np.repeat(edges, 2)[:-1]
-        times[1::2] = (edges[1:] + edges[:-1]) / 2
-        return times
+            return edges, []
+        ends = []
+        for begin, end in pairwise(edges):
+            parts = max(math.ceil((end - begin) / self._spacing - 1e-6), 1)
+            ends += [begin + (end - begin) / parts * k for k in range(1, parts)] + [end]
+        times, weights = edges[:1], [0.0]
+        for end in [edges[0] + share * (ends[0] - edges[0]) for share in _GRADING] + ends:
+            sixth = (end - times[-1]) / 6
+            times += (times[-1] + end) / 2, end
+            weights[-1] += sixth
+            weights += 4 * sixth, sixth
+        return times, weights
 
     def _keep_rows(self, rows: np.ndarray) -> None:
         self._table[self._filled : self._filled + len(rows)] = rows[:, : len(self.names)]
@@ -142,7 +153,12 @@ class Recorder:
 def values_at(signals: Mapping[str, Signal], time: float, interval: float) -> dict[str, float]:
     """The values just after a time."""
     after = np.array([time + NUDGE * interval])
-    return {name: float(_finite(name, signal, after)[0]) for name, signal in signals.items()}
+    return {
+        name: float(signal.value)
+        if isinstance(signal, Constant) and math.isfinite(signal.value)
+        else float(_finite(name, signal, after)[0])
+        for name, signal in signals.items()
+    }
 
 
 def _finite(name: str, signal: Signal, times: np.ndarray) -> np.ndarray:
