@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 _TOLERANCE = 1e-9  # of a residual, relative to how much the unknowns can move it
+_LARGEST_TRUSTED_NOMINAL = 1e3
 
 
 class RootFinder:
@@ -35,16 +36,29 @@ class RootFinder:
             data = np.concatenate([np.ravel(known), scale, self._weights(first, known, scale)])
             for attempt in (self._by_newton, self._by_ipopt):
                 root = attempt(first / scale, data).full().ravel() * scale
-                if self.is_root(root, known, scale):
+                root = self._refined(root, known, nominal, scale)
+                if self.is_root(root, known, nominal):
                     return root
                 if not patient:
                     return None
         return None
 
-    def is_root(self, point: np.ndarray, known: ArrayLike, scale: np.ndarray) -> bool:
+    def is_root(self, point: np.ndarray, known: ArrayLike, nominal: ArrayLike) -> bool:
         residuals = self._linearized(point, known)[0].full().ravel()
-        weights = self._weights(point, known, np.maximum(scale, np.abs(point)))
+        weights = self._weights(point, known, _own_scale(point, nominal))
         return bool(np.all(np.abs(residuals * weights) <= _TOLERANCE))
+
+    def _refined(
+        self, point: np.ndarray, known: ArrayLike, nominal: ArrayLike, scale: np.ndarray
+    ) -> np.ndarray:
+        """A solver stops early where the scale was far too large, so it goes on with a new one."""
+        while np.any(100 * (smaller := _own_scale(point, nominal)) < scale):
+            if self.is_root(point, known, nominal):
+                break
+            data = np.concatenate([np.ravel(known), smaller, self._weights(point, known, smaller)])
+            point = self._by_newton(point / smaller, data).full().ravel() * smaller
+            scale = np.minimum(scale, smaller)
+        return point
 
     def _weights(self, point: np.ndarray, known: ArrayLike, scale: np.ndarray) -> np.ndarray:
         """One over how much each residual changes when the unknowns change by their scale."""
@@ -78,3 +92,8 @@ class RootFinder:
         options = {"print_level": 0, "sb": "yes", "tol": 1e-12, "max_iter": 300}
         quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
         return ca.nlpsol("roots", "ipopt", self._problem | {"f": 0}, quiet | {"ipopt": options})
+
+
+def _own_scale(point: np.ndarray, nominal: ArrayLike) -> np.ndarray:
+    """The point's own size. A large nominal value may be no more than a wild guess."""
+    return np.fmax(np.abs(point), np.minimum(np.abs(np.ravel(nominal)), _LARGEST_TRUSTED_NOMINAL))

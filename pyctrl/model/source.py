@@ -13,6 +13,13 @@ from pyctrl.model.frontend import tokens
 from pyctrl.model.frontend.outline import ClassOutline, outline
 
 _CLASS_NAME = re.compile(tokens.DOTTED_NAME, re.ASCII)
+_STANDARD = ("Modelica", "ModelicaServices", "Complex")
+_USES_STANDARD = re.compile(r'\bModelica\s*\(\s*version\s*=\s*"(\d+)')
+_HOW_TO_GET_IT = (
+    "needs the Modelica Standard Library, which was not found. Install it with OpenModelica, or "
+    "unpack a release from github.com/modelica/ModelicaStandardLibrary and set MODELICAPATH to the "
+    "folder that holds 'Modelica'."
+)
 # What a model may use of the Modelica Standard Library without having it installed.
 _SMALL_LIBRARY = re.compile(
     r"Modelica(\.(Units|SIunits|Icons|Constants)\b.*"
@@ -114,6 +121,8 @@ def _locate(source: str | os.PathLike[str], name: str | None) -> Source:
         raise InputError(f"There is no file {path}. {hint}")
     libraries = _libraries_in(_library_folders())
     library = text.partition(".")[0]
+    if library == "Modelica" and library not in libraries:
+        raise InputError(f"'{text}' {_HOW_TO_GET_IT}")
     if library not in libraries:
         raise InputError(
             f"'{text}' is neither a file nor a class in a known library. "
@@ -152,24 +161,45 @@ def _library_name(path: Path) -> str:
 
 
 def _library_folders() -> list[Path]:
-    on_path = [Path(part) for part in os.environ.get("MODELICAPATH", "").split(os.pathsep) if part]
+    listed = (os.environ.get(name, "") for name in ("MODELICAPATH", "OPENMODELICALIBRARY"))
+    on_path = [
+        Path(part).expanduser() for text in listed for part in text.split(os.pathsep) if part
+    ]
+    # People often name the library itself, and not the folder that holds it.
+    on_path = [f.parent if (f / "package.mo").is_file() else f for f in on_path]
     homes = [Path.home(), *([Path(os.environ["APPDATA"])] if "APPDATA" in os.environ else [])]
-    return [bundled("modelica"), *on_path, *(h / ".openmodelica" / "libraries" for h in homes)]
+    return [
+        bundled("modelica"),
+        *on_path,
+        *(home / ".openmodelica" / "libraries" for home in homes),
+        Path(os.environ.get("OPENMODELICAHOME", "/usr"), "lib", "omlibrary"),
+    ]
 
 
-def _libraries_in(folders: list[Path]) -> dict[str, Path]:
-    """The first folder wins, and within one folder the highest version."""
+def _libraries_in(folders: list[Path], wanted: str = "") -> dict[str, Path]:
+    """The first folder wins, and within one the highest version, unless another is `wanted`."""
+
+    def rank(file: Path) -> tuple[bool, list[int]]:
+        own = file.parent if file.name == "package.mo" else file
+        version = re.findall(r"\d+", own.name.partition(" ")[2])
+        return version[:1] == [wanted], list(map(int, version))
+
     found: dict[str, Path] = {}
     for folder in reversed(folders):
-        found |= {_library_name(file): file for file in sorted(folder.glob("*.mo"))}
-        found |= {_library_name(f.parent): f for f in sorted(folder.glob("*/package.mo"))}
+        found |= {_library_name(file): file for file in sorted(folder.glob("*.mo"), key=rank)}
+        packages = sorted(folder.glob("*/package.mo"), key=rank)
+        found |= {_library_name(file.parent): file for file in packages}
     return found
 
 
 def _with_libraries(own: Path, name: str) -> Source:
     beside = own.parent.parent if own.name == "package.mo" else own.parent
-    libraries = _libraries_in([beside, *_library_folders()])
-    standard = [libraries.pop(n, None) for n in ("Modelica", "ModelicaServices", "Complex")]
+    folders = [beside, *_library_folders()]
+    libraries = _libraries_in(folders)
+    uses = _USES_STANDARD.search(read_text(own))
+    releases = _libraries_in(folders, uses[1]) if uses else dict(libraries)
+    standard = [releases.get(name) for name in _STANDARD]
+    libraries = {name: file for name, file in libraries.items() if name not in _STANDARD}
     if own in standard:
         return Source((), name, standard_library=tuple(filter(None, standard)))
     files, defined, beyond_small = [own], set(), []
@@ -184,10 +214,6 @@ def _with_libraries(own: Path, name: str) -> Source:
                 elif top == "Modelica" and not _SMALL_LIBRARY.fullmatch(used):
                     beyond_small.append(f"{path}:{line}: '{used}'")
     if beyond_small and standard[0] is None:
-        raise InputError(
-            f"{beyond_small[0]} needs the Modelica Standard Library, which was not found. "
-            "Install it with OpenModelica, or unpack a release of it from modelica.org and set "
-            "MODELICAPATH to the folder that holds 'Modelica'."
-        )
+        raise InputError(f"{beyond_small[0]} {_HOW_TO_GET_IT}")
     needed = tuple(filter(None, standard)) if beyond_small else ()
     return Source(tuple(reversed(files)), name, standard_library=needed)

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
+import pyctrl
+from pyctrl.core.errors import RunError
+
 PIN = """
 connector Pin Real v; flow Real i; end Pin;
 model Resistor parameter Real R = 1; Pin p, n;
@@ -125,6 +128,46 @@ CASES = {
         "Real y; algorithm y := time; if time > 0.5 then y := 9*time; end if;",
         {"y": 9},
     ),
+    "algorithm section in components": (
+        """model Part parameter Real k; Real y, v[2];
+        algorithm y := k*time; for i in 1:2 loop v[i] := i*y; end for; end Part;""",
+        "Part one(k=2), other(k=4);",
+        {"one.v[2]": 4, "other.v[2]": 8},
+    ),
+    "index 2: capacitors in parallel": (
+        PIN.replace("(start=1, fixed=true)", ""),
+        """Capacitor a, b(v(start=1, fixed=true)); Resistor r; Ground g; equation connect(a.p, b.p);
+        connect(a.p, r.p); connect(a.n, g.p); connect(b.n, g.p); connect(r.n, g.p);""",
+        {"a.v": exp(-0.5), "a.p.i": -exp(-0.5) / 2},
+    ),
+    "index 3: masses joined by a lever": (
+        "",
+        """parameter Real ratio = 2; Real a(start=1, fixed=true), b, va, vb, f; equation
+        der(a) = va; der(b) = vb; der(va) = -20*a - ratio*f; der(vb) = f; b = ratio*a;""",
+        {"b": 2 * cos(2), "f": -8 * cos(2)},
+    ),
+    "index 3: a prescribed path": (
+        "",
+        "Real x, v, f; equation der(x) = v; 2*der(v) = f; x = sin(time);",
+        {"f": -2 * sin(1)},
+    ),
+    "index 2: a curved tie": (
+        "",
+        """Real volume, h(start=1, fixed=true), rise; equation
+        der(volume) = 3*h^2; rise = der(h); volume = h^3;""",
+        {"h": 2, "volume": 8},
+    ),
+    "imports and aliases": (
+        "package P constant Real a = 2, b = 3; package Q constant Real c = 5; end Q; end P;",
+        "import P.{a, b}; import R = P.Q; import P.Q.*; Real y = a*b*R.c + c;",
+        {"y": 35},
+    ),
+    "inner and outer": (
+        """model Air parameter Real T = 1; end Air;
+        model Part outer Air air; Real y = air.T; end Part;""",
+        "inner Air air(T=7); Part part;",
+        {"part.y": 7},
+    ),
     "if-expression": (
         "",
         "Real x(start=0, fixed=true); equation der(x) = if x < 0.5 then 1 else 3;",
@@ -219,6 +262,26 @@ def test_loops_are_torn_to_few_unknowns(model_of):
     nonlinear = model_of(CASES["nonlinear loop"][1])
     assert linear.equations.algebraics == ()
     assert nonlinear.equations.algebraics == ("a",)
+
+
+def test_the_state_that_the_source_prefers_is_kept(model_of):
+    body = "Real a{}, b{}, q; equation der(a) = q; der(b) = 1 - q; a = 2*b;"
+    prefer = "(stateSelect=StateSelect.prefer)"
+    assert model_of(body.format(prefer, "(start=1)")).states == ("a",)
+    assert model_of(body.format("(start=1)", prefer)).states == ("b",)
+
+
+def test_a_derivative_with_no_closed_form_runs_in_the_fmu(model_of, quick_compiler):
+    model = model_of("Real x(start=0, fixed=true); equation der(x)^3 + der(x) = 10;")
+    assert pyctrl.simulate(model, stop=3, step=3)["x"][-1] == pytest.approx(6)
+
+
+def test_a_huge_guess_passes_no_false_root(model_of, values_at):
+    assert values_at(model_of("Real y(start=1e12); equation y^3 + y = 10;"))["y"] == pytest.approx(
+        2
+    )
+    with pytest.raises(RunError, match="loop in y could not be solved"):
+        model_of("Real y(start=1e12); equation y^2 + 1 = 0;").initial_point()
 
 
 ASSERTS = {

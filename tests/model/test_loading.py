@@ -98,7 +98,27 @@ def test_wrong_settings_are_refused(tank, values, message):
         ("Pmup pump;", r"M.mo:3: .*Pmup"),
         ("Real x, lost; equation der(x) = 1;", "1 equations for 2 unknowns.*lost"),
         ("Real x, y;\nequation der(x) = 1;\ny = 1;\ny = 2;", r"M.mo:5, M.mo:6 overdetermine: y"),
-        ("Real x, y; equation der(x) = y; x = time;", "higher index.*x"),
+        (
+            """Real x(start=1), y, u, v, f; equation der(x) = u; der(y) = v;
+            der(u) = -f*x; der(v) = -f*y - 9.8; x^2 + y^2 = 1;""",
+            "higher index.*M.mo:4 tie x, y .*independent states",
+        ),
+        ("Real x, y; equation der(x) = y; x = floor(time);", "higher index.*tie x by a condition"),
+        ("input Real u; Real x, y; equation der(x) = y; x = u;", "tie x to the input u.*filter"),
+        ("Real x, y, z; equation der(x) = y + z; x = 1; x = time;", "singular.*determine: .*y, z"),
+        ("Boolean on = time > 1 or pre(on);", r"M.mo:3: pre\(\) is not supported"),
+        ("Real y = if sample(0, 1) then 1 else 0;", r"M.mo:3: sample\(\) is not supported"),
+        ("input Real u; Real y = pre(u);", "M.mo:3: M uses 'pre', which is not supported"),
+        ("Real c = sample(time, Clock(0.1)), y = hold(c);", "M.mo:3.*not supported"),
+        ("Real y; algorithm y := 0; for i in 1:3 loop y := y + time; end for;", "into a function"),
+        ("Real a, b; algorithm a := 1; when time > 1 then b := 2; end when;", "M.mo:3.*'when'"),
+        ("Real S[2, 2] = symmetric([time, 2; 3, 4]);", "M.mo.*symmetric"),
+        (
+            """function f input Real x; output Real y; algorithm y := 0;
+            for i in 1:3 loop if x > i then y := i; return; end if; end for; end f;
+            Real y = f(time);""",
+            "no return inside a loop",
+        ),
         (
             "Real x;\nequation der(x) = 1;\nwhen x > 1 then reinit(x, 0); end when;",
             "M.mo:5: 'when'",
@@ -115,6 +135,7 @@ def test_wrong_settings_are_refused(tank, values, message):
 )
 def test_what_cannot_be_imported_is_refused_by_name(body, message, model_of, monkeypatch, tmp_path):
     monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("OPENMODELICAHOME", str(tmp_path))
     monkeypatch.delenv("MODELICAPATH", raising=False)
     with pytest.raises(InputError, match=message):
         model_of(body)

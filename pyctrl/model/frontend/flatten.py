@@ -9,11 +9,12 @@ from pyctrl.model.frontend import tokens
 from pyctrl.model.frontend.nodes import NodeReader
 from pyctrl.model.frontend.outline import ClassOutline
 from pyctrl.model.frontend.session import Session, open_session
-from pyctrl.model.language import tree
+from pyctrl.model.language import lookup, tree
 from pyctrl.model.language.values import split_name
 from pyctrl.model.source import Source
 
 _TYPES: dict[str, ValueType] = {"real": "Real", "integer": "Integer", "boolean": "Boolean"}
+_STATE_SELECT = ("Never", "Avoid", "Default", "Prefer", "Always")
 
 
 def flatten(source: Source) -> tree.FlatModel:
@@ -76,6 +77,7 @@ class _FlatReader:
         parts = [part for part, _ in split_name(name)]
         variability, causality = _tag(node["variability"]), _tag(node["causality"])
         final = variability == "Constant" or name in self._flat["variable_final_flags"]
+        location = self._locate(node["source_span"])
         on_top = len(parts) == 1 or parts[0] in self._top_level
         # rumoca fills in a missing start with a literal at the variable's own place.
         start_span = next(iter((node["start"] or {"": {}}).values())).get("span")
@@ -84,11 +86,12 @@ class _FlatReader:
             name=name,
             shape=tuple(node["dims"]),
             type=_TYPES.get(self._type_name(node), "Enumeration"),
-            location=self._locate(node["source_span"]),
+            location=location,
             parameter=variability in ("Parameter", "Constant"),
             final=final,
             evaluated=(node["evaluate"] and not final)
             or name in self._selecting
+            or (parts[-1] == "table" and location.startswith(f"{lookup.PACKAGE}.mo:"))
             or parts[-1] in self._conditions,
             input=causality == "Input" and on_top and not node["is_protected"],
             output=causality == "Output" and on_top and not node["is_protected"],
@@ -99,6 +102,7 @@ class _FlatReader:
             description=node["description"] or "",
             choices=self._choices(node),
             fixed=None if node["fixed"] is None else tuple(node["fixed"]),
+            state_select=_STATE_SELECT.index(node["state_select"]),
             binding=self._nodes.optional(node["binding"]),
             attributes={key: self._nodes.expression(node[key]) for key in given if node[key]},
         )
@@ -126,11 +130,17 @@ class _FlatReader:
             tuple(map(nodes.assertion, flat[prefix + "assert_equations"])),
         )
 
+    def _place(self, equation: dict[str, Any]) -> str:
+        """A line of a library says little without the component that it is in."""
+        place, origin = self._locate(equation.get("span")), equation["origin"]
+        component = origin.get("ComponentEquation", {}).get("component")
+        return f"{place} (in {component})" if component else place
+
     def _equations(self, prefix: str) -> list[tree.Equation]:
         equations = [
             tree.Equation(
                 self._nodes.expression(node["residual"]),
-                self._locate(node.get("span")),
+                self._place(node),
                 flow_balance="FlowSum" in node["origin"],
             )
             for node in self._flat[prefix + "equations"]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from pyctrl.core.errors import InputError
-from pyctrl.model.frontend.workarounds import PASSED_THROUGH, WHILE_ITERATOR
+from pyctrl.model.frontend.workarounds import ALWAYS_AFTER, PASSED_THROUGH, WHILE_ITERATOR
 from pyctrl.model.language import tree
 
 Node = dict[str, Any]
@@ -130,6 +130,18 @@ class NodeReader:
             node = self._indexed(tree.Field(node, part["ident"]), part["subs"])
         return node
 
+    def _target(self, component: Node) -> tree.Expression:
+        """In a component's algorithm, `pipes[2].flow` is one variable of the flat model."""
+        *around, last = component["parts"]
+        if any("Index" not in subscript for part in around for subscript in part["subs"]):
+            return self._path(component)
+        names = [
+            part["ident"] + (f"[{','.join(indices)}]" if indices else "")
+            for part in around
+            for indices in [[str(subscript["Index"]["value"]) for subscript in part["subs"]]]
+        ]
+        return self._indexed(tree.Name(".".join([*names, last["ident"]])), last["subs"])
+
     def _indexed(self, base: tree.Expression, subscripts: list[Node]) -> tree.Expression:
         return tree.Index(base, self._subscripts(subscripts)) if subscripts else base
 
@@ -145,9 +157,9 @@ class NodeReader:
         ((kind, node),) = tagged.items()
         match kind:
             case "Assignment":
-                return tree.Assign(self._path(node["comp"]), self.expression(node["value"]))
+                return tree.Assign(self._target(node["comp"]), self.expression(node["value"]))
             case "FunctionCall":
-                targets = tuple(target and self._path(target) for target in node["outputs"])
+                targets = tuple(target and self._target(target) for target in node["outputs"])
                 return tree.Assign(tree.Outputs(targets), self._call(node["comp"], node["args"]))
             case "If":
                 branches = tuple(map(self._block, node["cond_blocks"]))
@@ -161,6 +173,12 @@ class NodeReader:
                 return body[0]
             case "While":
                 return tree.While(*self._block(node["block"]))
+            case "When":
+                match self._block(node["blocks"][0]):
+                    case tree.Operator(">", (_, tree.Operator(_, (tree.Literal(mark),)))), body if (
+                        mark == ALWAYS_AFTER
+                    ):
+                        return tree.Branch((), body)
             case "Break" | "Return":
                 return tree.Jump(kind.lower())
             case "Assert":

@@ -1,10 +1,11 @@
 """Run rumoca on a clean copy of the source, and say what it objects to in the user's terms."""
 
 import json
+import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import resources
 from pathlib import Path
@@ -12,7 +13,10 @@ from typing import Any
 
 from pyctrl.core.errors import InputError, suggestion
 from pyctrl.model.frontend import tokens
-from pyctrl.model.frontend.workarounds import respelled
+from pyctrl.model.frontend.excerpt import excerpt, support_package
+from pyctrl.model.frontend.outline import outline
+from pyctrl.model.frontend.workarounds import respelled, with_algorithms_wrapped
+from pyctrl.model.language.lookup import PACKAGE
 from pyctrl.model.source import Source
 
 _ROOT = "PyctrlRoot"
@@ -27,15 +31,25 @@ class Session:
         self.source = source
         self._folder = folder
         self._staged: dict[Path, Path] = {}
-        self._roots = [self._stage(file) for file in source.files]
-        self._roots += [_top_of(file) for file in source.standard_library] or self._small_library()
+        self._texts: dict[Path, str] = {}
+        self._roots = [self._stage(file, source.texts) for file in source.files]
+        self._roots += self._standard_library() or self._small_library()
         self._by_id = {_source_id(staged): staged for staged in self._staged}
         self._bytes = {staged: staged.read_bytes() for staged in self._staged}
 
     def flatten(self) -> Any:
         """rumoca's model. As a partial class it is not refused for being unbalanced."""
         name, modifiers = self.source.name, self.source.modifiers
-        return self._load(f"partial model {_ROOT} extends {name}({modifiers}); end {_ROOT};")
+        root_class = f"partial model {_ROOT} extends {name}({modifiers}); end {_ROOT};"
+        try:
+            return self._load(root_class)
+        except InputError as error:
+            if "model algorithm" not in str(error):
+                raise
+        for staged, content in self._bytes.items():
+            self._bytes[staged] = with_algorithms_wrapped(content.decode()).encode()
+            staged.write_bytes(self._bytes[staged])
+        return self._load(root_class)
 
     def query(self, template: str, model: Any) -> Any:
         """What a template prints of `ast`, the syntax tree of the classes that a model uses."""
@@ -56,16 +70,28 @@ class Session:
         line = self._bytes[staged].count(b"\n", 0, span["start"]) + 1
         return f"{self._staged[staged].name}:{line}"
 
-    def _stage(self, file: Path) -> Path:
+    def _stage(self, file: Path, texts: Mapping[Path, str]) -> Path:
         top = _top_of(file)
         copy = self._folder / "source" / top.name.split(" ")[0]
-        for path, text in self.source.texts.items():
+        for path, text in texts.items():
             if path.is_relative_to(top):
                 staged = copy / path.relative_to(top)
                 staged.parent.mkdir(parents=True, exist_ok=True)
                 staged.write_text(respelled(text), encoding="utf-8", newline="\n")
-                self._staged[staged] = path
+                self._staged[staged], self._texts[path] = path, text
         return copy
+
+    def _standard_library(self) -> list[Path]:
+        source = self.source
+        if not source.standard_library:
+            return []
+        users = [*source.texts.values(), source.name, source.modifiers]
+        texts = excerpt(source.standard_library, users)
+        roots = [self._stage(top, texts) for top in source.standard_library if top in texts]
+        if any(PACKAGE in text for text in texts.values()):
+            support = Path(f"{PACKAGE}.mo")
+            roots.append(self._stage(support, {support: support_package()}))
+        return roots
 
     def _small_library(self) -> list[Path]:
         used = {name for text in self.source.texts.values() for name in tokens.dotted_names(text)}
@@ -91,7 +117,8 @@ class Session:
         mentions = " ".join(root.name.removesuffix(".mo") for root in roots)
         path.write_text(f"{text}\n{root_class}\n// {mentions}\n", encoding="utf-8", newline="\n")
         try:
-            return rumoca.Session(roots=list(map(str, roots))).load(str(path), model=_ROOT)
+            with _without_modelica_path():
+                return rumoca.Session(roots=list(map(str, roots))).load(str(path), model=_ROOT)
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # a panic in Rust is no Exception
@@ -115,13 +142,40 @@ class Session:
         text = message.split("\n")[0].replace(_ROOT, self.source.name)
         text = re.sub(r"^.*?(failed in \w+|could not be compiled): ", "", text)
         where = str(self.source.files[-1]) if self.source.files else self.source.name
-        if place := re.search(r" \[(.*?):(\d+):\d+\]", text):
+        if place := re.search(r" \[([^\[\]]*?):(\d+):\d+\]", text):
             where = f"{self._staged.get(Path(place[1]), place[1])}:{place[2]}"
-            text = text.replace(place[0], "")
+            text = text[: place.start()] + text[place.end() :].partition(";")[0]
         remedy = "Correct it, or see docs/modelica.md for what is supported."
+        if re.match(r"canonical DAE|unsupported", text, re.IGNORECASE):
+            if discrete := self._discrete_part():
+                return discrete
+            if "model algorithm" in text:
+                remedy = "rumoca cannot compile an algorithm section. Move it into a function."
+            elif "`function " in text:
+                remedy = (
+                    "rumoca cannot compile that function. Write it with no loop inside an if, "
+                    "and no return inside a loop."
+                )
         if missing := re.search(r"(unresolved|not found|unknown)[^'`]*['`](.+?)['`]", text):
             where, remedy = self._unknown_name(missing[2]) or (where, remedy)
         return f"{where}: {text[:1].upper()}{text[1:]}. {remedy}"
+
+    def _discrete_part(self) -> str:
+        """rumoca stumbles over many discrete models before we can refuse them by name."""
+        names = set().union(*map(tokens.declared_classes, self._texts.values()), [self.source.name])
+        used = {name.rpartition(".")[2] for name in names}
+        for path, text in self._texts.items():
+            for name, about in outline(text).items():
+                if about.is_package or name.rpartition(".")[2] not in used:
+                    continue
+                for word, at in tokens.discrete_words(text[about.start : about.end]):
+                    line = text.count("\n", 0, about.start + at) + 1
+                    return (
+                        f"{path.name}:{line}: {name} uses '{word}', which is not "
+                        "supported: pyctrl takes continuous models. Write it with if-expressions "
+                        "and smooth laws; see docs/modelica.md."
+                    )
+        return ""
 
     def _unknown_name(self, name: str) -> tuple[str, str] | None:
         for path, text in reversed(self.source.texts.items()):
@@ -135,6 +189,17 @@ class Session:
 def open_session(source: Source) -> Iterator[Session]:
     with tempfile.TemporaryDirectory(prefix="pyctrl-") as folder:
         yield Session(source, Path(folder).resolve())
+
+
+@contextmanager
+def _without_modelica_path() -> Iterator[None]:
+    """rumoca would read the libraries there whole, on top of the copies that it is given."""
+    before = os.environ.pop("MODELICAPATH", None)
+    try:
+        yield
+    finally:
+        if before is not None:
+            os.environ["MODELICAPATH"] = before
 
 
 def _top_of(file: Path) -> Path:

@@ -2,6 +2,8 @@
 
 import functools
 import re
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 _IDENTIFIER = r"(?:[A-Za-z_]\w*|'(?:[^'\\]|\\.)*')"
@@ -12,6 +14,7 @@ _TOKEN = re.compile(
     rf"|{DOTTED_NAME}|.)",
     re.DOTALL,
 )
+_DISCRETE = ("pre", "edge", "change", "sample", "delay", "Clock", "previous", "hold")
 
 
 class Token(NamedTuple):
@@ -65,3 +68,19 @@ def condition_names(text: str) -> set[str]:
         elif pending is not None and token.is_name:
             pending.add(token.text.rpartition(".")[2])
     return names
+
+
+def declared_classes(text: str) -> set[str]:
+    """The classes that are extended or have components, and some other names."""
+    return {
+        second.text if first.text == "extends" else first.text
+        for first, second in pairwise(tokenize(text))
+        if first.is_name and second.is_name and second.text != "extends"
+    }
+
+
+def discrete_words(text: str) -> Iterator[Token]:
+    """Where a text uses what continuous models lack."""
+    for token, after in pairwise(tokenize(text)):
+        if token.text == "when" or (token.text in _DISCRETE and after.text == "("):
+            yield token

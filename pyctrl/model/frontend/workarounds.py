@@ -6,8 +6,10 @@
   becomes an assert, and the second moves to just after the if-equation.
 - It refuses most `while` loops, which are passed through as a marked `for` loop.
 - It refuses Integer vectors in `cross` and `skew`, whose arguments are multiplied by 1.0.
+- It refuses an algorithm section that sets several variables, unless that is in a `when`.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -15,6 +17,9 @@ from pyctrl.model.frontend.tokens import Token, tokenize
 
 PASSED_THROUGH = {1: "inStream", 2: "actualStream", 3: "der"}
 WHILE_ITERATOR = "pyctrl_while"
+ALWAYS_AFTER = 1.25e300  # `when time > -ALWAYS_AFTER` marks a section that is no `when` at all
+_BLOCKS = ("if", "for", "while", "when")
+_SECTIONS = ("equation", "algorithm", "initial", "public", "protected", "annotation")
 
 Edit = tuple[int, int, str]
 
@@ -22,9 +27,39 @@ Edit = tuple[int, int, str]
 def respelled(text: str) -> str:
     tokens = tokenize(text)
     finders = (_operators, _while_loops, _nested_asserts, _real_vectors)
-    edits = sorted(edit for find in finders for edit in find(tokens))
+    return edited(text, [edit for find in finders for edit in find(tokens)])
+
+
+def with_algorithms_wrapped(text: str) -> str:
+    """Only for a model that needs it, since rumoca has other limits inside a `when`."""
+    tokens = tokenize(text)
+    words = [token.text for token in tokens] + [""] * 2
+    functions = {words[k + 1 + (words[k + 1] == "extends")] for k in _places(words, "function")}
+    ends = [k for k in _places(words, "end") if words[k + 1] not in _BLOCKS and words[k - 1] == ";"]
+    edits: list[Edit] = []
+    for at in _places(words, "algorithm"):
+        end = next((k for k in ends if k > at), len(tokens) - 1)
+        last = next(
+            (k for k in range(at + 1, end) if words[k - 1] == ";" and words[k] in _SECTIONS), end
+        )
+        if words[at - 1] == "initial" or words[end + 1] in functions or "when" in words[at:last]:
+            continue
+        begin, close = tokens[at].end, tokens[last].start
+        edits += [
+            (begin, begin, f" when time > -{ALWAYS_AFTER} then"),
+            (close, close, "end when; "),
+        ]
+    return edited(text, edits)
+
+
+def _places(words: list[str], wanted: str) -> list[int]:
+    return [k for k, word in enumerate(words) if word == wanted]
+
+
+def edited(text: str, edits: Iterable[Edit]) -> str:
+    """Of two edits that overlap, only the first is made."""
     pieces, done = [], 0
-    for start, end, new in edits:
+    for start, end, new in sorted(edits):
         if start >= done:
             pieces += [text[done:start], new, "\n" * text.count("\n", start, end)]
             done = end

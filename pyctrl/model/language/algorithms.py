@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from pyctrl.core.errors import InputError
-from pyctrl.model.language import operations, tree
+from pyctrl.model.language import lookup, operations, tree
 from pyctrl.model.language.evaluate import Evaluator, Scope, positions
 from pyctrl.model.language.values import (
     Value,
@@ -84,13 +84,16 @@ class Interpreter(Evaluator):
         return [scope[declared.name] for declared in function.outputs]
 
     def _external(self, function: tree.Function, scope: Scope) -> Value:
-        name = function.name.rpartition(".")[2]
+        package, _, name = function.name.rpartition(".")
+        arguments = [scope[declared.name] for declared in function.inputs]
+        if package == lookup.PACKAGE:
+            return getattr(lookup.Lookup(self), name)(*arguments)
         if name not in operations.SMOOTH_FUNCTIONS:
             raise InputError(
                 f"{function.name} is an external function, which has no equations to import. "
                 "Write it in Modelica."
             )
-        return self.builtins[name](*(scope[declared.name] for declared in function.inputs))
+        return self.builtins[name](*arguments)
 
     def _first_value(self, declared: tree.Local, scope: Scope) -> Value:
         if declared.default is not None:

@@ -69,7 +69,7 @@ class Evaluator:
             case tree.Operator(symbol, operands):
                 values = [self.value(operand, scope) for operand in operands]
                 if symbol in operations.RELATIONS:
-                    return elementwise(functools.partial(self._compare, symbol), *values)
+                    return elementwise(functools.partial(self.compare, symbol), *values)
                 try:
                     return operations.OPERATORS[symbol](*values)
                 except (TypeError, NotImplementedError):
@@ -201,7 +201,7 @@ class Evaluator:
             self.switches.append(Switch(value, event and self._events, stepwise))
         return value
 
-    def _compare(self, symbol: str, left: Value, right: Value) -> Value:
+    def compare(self, symbol: str, left: Value, right: Value) -> Value:
         if symbol not in ("==", "<>") and (is_symbolic(left) or is_symbolic(right)):
             self._note(left - right)
         return operations.RELATIONS[symbol](left, right)

@@ -161,20 +161,21 @@ class FlatVariable:
     shape: tuple[int, ...]
     type: ValueType
     location: str
-    parameter: bool  # constants too
-    final: bool  # constants too
-    evaluated: bool  # the front end may have used its value
-    input: bool  # of the model as a whole
-    output: bool
-    protected: bool
-    flow: bool
-    unit: str
-    display_unit: str
-    description: str
-    choices: tuple[str, ...]
-    fixed: tuple[bool, ...] | None
-    binding: Expression | None
-    attributes: dict[str, Expression]  # start, min, max and nominal, where given
+    parameter: bool = False  # constants too
+    final: bool = False  # constants too
+    evaluated: bool = False  # the front end may have used its value
+    input: bool = False  # of the model as a whole
+    output: bool = False
+    protected: bool = False
+    flow: bool = False
+    unit: str = ""
+    display_unit: str = ""
+    description: str = ""
+    choices: tuple[str, ...] = ()
+    fixed: tuple[bool, ...] | None = None
+    state_select: int = 2  # from 0 for never to 4 for always
+    binding: Expression | None = None
+    attributes: dict[str, Expression] = field(default_factory=dict)  # start, min, max, nominal
 
 
 @dataclass(frozen=True)

@@ -83,12 +83,12 @@ def _isolate(residual: ca.SX, unknown: ca.SX, *, constant_slope: bool = False) -
 
 def _linear_part(residuals: ca.SX, unknowns: ca.SX) -> ca.SX | None:
     jacobian = ca.jacobian(residuals, unknowns)
-    if ca.depends_on(jacobian, unknowns) or _jumps_with(residuals, unknowns):
+    if ca.depends_on(jacobian, unknowns) or jumps_with(residuals, unknowns):
         return None
     return ca.densify(jacobian)
 
 
-def _jumps_with(expression: ca.SX, unknowns: ca.SX) -> bool:
+def jumps_with(expression: ca.SX, unknowns: ca.SX) -> bool:
     """A condition on an unknown leaves no trace in the Jacobian."""
     function = ca.Function("f", [unknowns], [expression], {"allow_free": True})
     depends: dict[int, bool] = {}

@@ -26,8 +26,11 @@ def solve_initial(
     pattern = incidence(residuals, unknowns)
     if crowded := misfits(pattern)[1]:
         places = dict.fromkeys(residuals[k].location for k in crowded if k < len(conditions))
+        held = {s.name() for k in crowded for s in ca.symvar(residuals[k].value)}
+        names = listing(symbol.name() for symbol in unknowns if symbol.name() in held)
         raise InputError(
-            f"There are too many initial conditions, at {listing(places)}. "
+            f"There are too many initial conditions{names and ' on '}{names}, "
+            f"at {listing(places)}. "
             "Remove an initial equation or a fixed=true."
         )
     # Left free are the states that have a start value of their own, wherever there is a choice.

@@ -11,6 +11,7 @@ from pyctrl.model.equations import Declaration, Equations
 from pyctrl.model.language import tree
 from pyctrl.model.language.values import Value, column, element_names, entries, scalars
 from pyctrl.model.lowering.causalize import Solution, causalize, incidence
+from pyctrl.model.lowering.index import reduce_index
 from pyctrl.model.lowering.initial import solve_initial
 from pyctrl.model.lowering.scalarize import Residual, ScalarModel, structural_parameters
 from pyctrl.model.lowering.structure import require_regular
@@ -28,15 +29,8 @@ class _Lowering:
         self._flat = flat
         self._model = model = ScalarModel(flat, structural_parameters(flat))
         self._running = model.running_residuals()
-        self._states = set(model.derivatives)
         self._switches = list(model.interpreter.switches)
         self._running_asserts = len(model.interpreter.asserts)
-        self._initial = model.initial_residuals()
-        if extra := model.derivatives.keys() - self._states:
-            raise InputError(
-                f"{flat.name}: der({min(extra)}) stands only in an initial equation. "
-                "State the condition with a variable that stands under der() in the equations."
-            )
         self._owners = {
             name: variable
             for variable in flat.variables.values()
@@ -47,11 +41,19 @@ class _Lowering:
             names = element_names(variable.name, variable.shape)
             for key, given in self._given.items():
                 given.update(zip(names, model.attribute(variable, key) or (), strict=False))
+        self._running = reduce_index(model, self._running, self._worth_as_state)
+        rates = set(model.derivatives)
+        self._initial = model.initial_residuals()
+        if extra := model.derivatives.keys() - rates:
+            raise InputError(
+                f"{flat.name}: der({min(extra)}) stands only in an initial equation. "
+                "State the condition with a variable that stands under der() in the equations."
+            )
 
     def equations(self, key: str) -> Equations:
         flat, model = self._flat, self._model
         states, inputs, parameters = map(self._named, ("state", "input", "parameter"))
-        solution = self._solve(states)
+        solution = self._solve()
         x, u, p = (
             column(model.symbols[n] for n in names) for names in (states, inputs, parameters)
         )
@@ -109,13 +111,30 @@ class _Lowering:
     def _named(self, role: str) -> tuple[str, ...]:
         return tuple(name for name in self._owners if self._model.roles[name] == role)
 
-    def _solve(self, states: tuple[str, ...]) -> Solution:
-        model = self._model
-        unknowns = [model.derivatives[name] for name in states]
-        unknowns += [model.symbols[name] for name in self._named("algebraic")]
+    def _solve(self) -> Solution:
+        unknowns = self._model.unknowns()
         pattern = incidence(self._running, unknowns)
-        require_regular(self._flat.name, self._running, unknowns, pattern, states)
-        return causalize(self._running, unknowns, pattern, self._merit)
+        require_regular(self._flat.name, self._running, unknowns, pattern)
+        solution = causalize(self._running, unknowns, pattern, self._merit)
+        for k, symbol in enumerate(solution.implicit):
+            if symbol.name() not in self._owners:
+                solution.implicit[k] = self._as_variable(symbol.name())
+                solution.solved.insert(0, symbol)
+                solution.definitions.insert(0, solution.implicit[k])
+        return solution
+
+    def _as_variable(self, rate: str) -> ca.SX:
+        """A derivative that a solver must find gets a protected variable, like any other."""
+        name = "'" + rate.replace("'", "") + "'"
+        variable = tree.FlatVariable(name, (), "Real", self._flat.name, protected=True)
+        self._owners[name] = self._flat.variables[name] = variable
+        return self._model.value_of(name)
+
+    def _worth_as_state(self, name: str) -> float:
+        """What the source says of it: by stateSelect first, then by fixed and start."""
+        variable = self._owners[name]
+        fixed = variable.parameter or any(variable.fixed or ())
+        return (4 * variable.state_select + 2 * fixed + (name in self._given["start"])) / 20
 
     def _merit(self, name: str) -> float:
         """How good a variable is for a solver to iterate on."""

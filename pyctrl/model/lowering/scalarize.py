@@ -53,7 +53,7 @@ class ScalarModel:
         self.interpreter = Interpreter(names, self.value_of, flat.functions)
         streams = Streams(flat, self.interpreter, self.symbols)
         self.interpreter.builtins |= {
-            "der": lambda value: elementwise(self._derivative, value),
+            "der": lambda value: elementwise(self.derivative, value),
             "inStream": lambda value: elementwise(streams.incoming, value),
             "actualStream": lambda value: elementwise(streams.actual, value),
         }
@@ -91,7 +91,7 @@ class ScalarModel:
         ]
         # A parameter that the initial equations find is a state that never changes.
         held = [
-            Residual(self._derivative(symbol), variable.location)
+            Residual(self.derivative(symbol), variable.location)
             for variable in self.flat.variables.values()
             if variable.parameter and not is_settled(variable)
             for symbol in scalars(self.value_of(variable.name))
@@ -160,23 +160,38 @@ class ScalarModel:
                 )
             return operations.FUNCTIONS["fill"](value, *variable.shape[:missing])
 
-    def _derivative(self, value: Value) -> Value:
+    def derivative(self, value: Value) -> Value:
         if not is_symbolic(value):
             return 0.0
         if not value.is_symbolic():
             symbols = ca.symvar(value)
-            rates = column(map(self._derivative, symbols))
+            rates = column(map(self.derivative, symbols))
             return ca.jtimes(value, ca.vertcat(*symbols), rates)
         name = value.name()
         if name == "time" or self.roles.get(name) == "parameter":
             return float(name == "time")
-        if self.roles.get(name) not in ("algebraic", "state"):
+        if name in self.derivatives:
+            return self.derivatives[name]
+        if self.roles.get(name) != "algebraic":
             raise InputError(
                 f"der({name}) is not supported: only a variable of the model has a derivative. "
                 "Make the rate itself a variable, or pass the input through a filter."
             )
         self.roles[name] = "state"
-        return self.derivatives.setdefault(name, ca.SX.sym(f"der({name})"))
+        return self.add_derivative(name)
+
+    def add_derivative(self, name: str) -> ca.SX:
+        """A new unknown for the rate of a variable, which does not make that a state."""
+        rate = self.derivatives[name] = self.symbols[f"der({name})"] = ca.SX.sym(f"der({name})")
+        return rate
+
+    def unknowns(self) -> list[ca.SX]:
+        """What the equations must determine, given the states."""
+        names = [n for v in self.flat.variables.values() for n in element_names(v.name, v.shape)]
+        rates = [name for name in names if self.roles[name] == "state"]
+        rates += [name for name in self.derivatives if self.roles.get(name) != "state"]
+        algebraic = (self.symbols[name] for name in names if self.roles[name] == "algebraic")
+        return [*(self.derivatives[name] for name in rates), *algebraic]
 
     def _residuals(self, section: tree.Section, bindings: list[tree.Equation]) -> list[Residual]:
         residuals = []

@@ -22,7 +22,6 @@ def require_regular(
     residuals: Sequence[Residual],
     unknowns: Sequence[ca.SX],
     pattern: ca.Sparsity,
-    states: Sequence[str],
 ) -> None:
     """Refuse a system that cannot be solved for its unknowns, naming what is at fault."""
     loose, crowded = misfits(pattern)
@@ -42,12 +41,6 @@ def require_regular(
         raise InputError(
             f"{counts}. The equations at {places} overdetermine: {listing(involved)}. "
             f"Remove {surplus}."
-        )
-    if tied := [state for state in states if state in involved]:
-        raise InputError(
-            f"{name} has a higher index, which is not supported: the equations at {places} "
-            f"constrain variables that stand under der(): {listing(tied)}. Keep one of them as the "
-            "state, or put a small resistance or compliance between the parts."
         )
     raise InputError(
         f"{name} is singular. The equations at {places} overdetermine: {listing(involved)}, and "
