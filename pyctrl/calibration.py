@@ -6,9 +6,9 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from pyctrl.core.errors import InputError, located, suggestion
+from pyctrl.core.errors import InputError, located
 from pyctrl.core.files import require_writable, write_text
-from pyctrl.core.options import checked, dotted
+from pyctrl.core.options import checked, dotted, require_known_keys
 from pyctrl.core.progress import announce
 from pyctrl.estimate.fitting import export
 from pyctrl.estimate.fitting.fitting import fit_logs, measured_names
@@ -44,8 +44,7 @@ def fit(
     given = (("name", name), ("set", dict(set or {})), ("start", start))
     tables = merged(study.tables, {"model": {k: v for k, v in given if v}, "fit": settings})
     with located(str(study.path)) if study.path else nullcontext():
-        for key in tables.keys() - StudyFile.model_fields.keys():
-            raise InputError(f"There is no key '{key}'. {suggestion(key, StudyFile.model_fields)}")
+        require_known_keys(StudyFile, tables)
         belief = checked(BeliefTable, tables["model"], "model")
         table = checked(FitTable, tables["fit"] | ({"logs": _listed(logs)} if logs else {}), "fit")
         values = dotted(belief.set)

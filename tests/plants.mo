@@ -1,7 +1,7 @@
 package Plants "Small plants whose optimal inputs are known in closed form"
   model Lag
     parameter Real a = 1, b = 1;
-    input Real u, d;
+    input Real u, d(start=0);
     Real x(start=1, fixed=true);
   equation
     der(x) = -a*x + b*u + d;
@@ -9,7 +9,7 @@ package Plants "Small plants whose optimal inputs are known in closed form"
 
   model Loop "The same as Lag, through an algebraic loop whose solution is y = u"
     parameter Real a = 1;
-    input Real u, d;
+    input Real u, d(start=0);
     Real x(start=1, fixed=true), y(start=0.1);
   equation
     y^3 + y = u^3 + u;

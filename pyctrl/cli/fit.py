@@ -15,6 +15,7 @@ Names = list[str] | None
 
 
 def fit(
+    context: typer.Context,
     subject: SourceOrStudy,
     logs: Annotated[
         list[Path] | None, typer.Argument(metavar="LOG...", help="CSV or xlsx files.")
@@ -55,18 +56,8 @@ def fit(
     """Estimate parameters and initial states from logs, and write a report."""
     from pyctrl import calibration
 
-    reading = _given(
-        interpolate=interpolate,
-        columns=table.pairs("--column", column),
-        sheet=sheet,
-        time_column=time_column,
-        units=table.pairs("--units", units),
-        decimal=decimal,
-        date_order=date_order,
-        time_zone=time_zone,
-        origin=origin,
-        gaps=gaps,
-    )
+    reading = table.format_of(context)
+    reading |= _given(interpolate=interpolate, columns=table.pairs("--column", column))
     if reading and not logs:
         raise InputError(f"Name the logs here too, or put {min(reading)} in [[fit.logs]].")
     given = _given(

@@ -36,6 +36,11 @@ def inspect(
         print(json.dumps({"format_version": FORMAT_VERSION, **facts, **groups}, indent=2))
         return
     hidden = {} if everything else {key: groups.pop(key) for key in _ONLY_WITH_ALL}
+    words = {v.name: _word_for(v) for v in variables}
+    for entry in (entry for entries in groups.values() for entry in entries):
+        entry["start"] = words[entry["name"]] or entry["start"]
+    if not everything:
+        groups["structural_parameters"] = _with_tables_folded(groups["structural_parameters"])
     print(_plain(": ".join(filter(None, [facts["name"], facts["description"]]))))
     if fmu := facts.get("fmu"):
         print(_plain(f"FMI {fmu['version']}, {' and '.join(fmu['interfaces'])}. {fmu['tool']}"))
@@ -74,6 +79,28 @@ def _of_fmu(path: Path) -> tuple[dict[str, Any], Any]:
     }
     facts = {"name": about.modelName, "description": about.description or "", "fmu": fmu}
     return facts, unpacked.catalogue.variables.values()
+
+
+def _word_for(variable: Any) -> str:
+    """A Boolean's or an enumeration's value as it is typed."""
+    if variable.role == "algebraic" or variable.start is None:
+        return ""
+    if variable.type == "Boolean":
+        return "true" if variable.start else "false"
+    literals = dict(enumerate(getattr(variable, "choices", ()), 1))
+    return str(literals.get(variable.start, "")).rpartition(".")[2]
+
+
+def _with_tables_folded(entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """One row for a matrix, named by its last element's subscripts."""
+    folded = {}
+    for entry in entries:
+        array, _, subscripts = entry["name"].rpartition("[")
+        is_matrix = "," in subscripts and subscripts.endswith("]")
+        folded[array if is_matrix else entry["name"]] = entry | (
+            {"start": "(see --all)"} if is_matrix else {}
+        )
+    return list(folded.values())
 
 
 def _print_group(group: str, entries: list[dict[str, Any]]) -> None:

@@ -13,6 +13,7 @@ from pyctrl.core.progress import shown_on_terminal
 
 
 def simulate(
+    context: typer.Context,
     source: Source,
     stop: Annotated[str, typer.Option(metavar="T", help="When to stop, as in 600 or '6 h'.")],
     step: Annotated[str, typer.Option(metavar="DT", help="The time between rows.")],
@@ -29,6 +30,9 @@ def simulate(
         bool, typer.Option("--steady", help="Start at the steady state for the initial inputs.")
     ] = False,
     backend: Backend = "auto",
+    time_limit: Annotated[
+        str, typer.Option(metavar="T", help="A ready-made FMU that stalls this long has hung.")
+    ] = "10 min",
     column: table.Columns = None,
     sheet: table.Sheet = None,
     time_column: table.TimeColumn = None,
@@ -55,19 +59,11 @@ def simulate(
             set=settings(assignments),
             inputs=inputs,
             columns=table.pairs("--column", column),
-            table_format={
-                "sheet": sheet,
-                "time_column": time_column,
-                "units": table.pairs("--units", units),
-                "decimal": decimal,
-                "date_order": date_order,
-                "time_zone": time_zone,
-                "origin": origin,
-                "gaps": gaps or [],
-            },
+            table_format=table.format_of(context),
             interpolate=interpolate,
             steady=steady,
             backend=backend,
+            time_limit=time_limit,
         )
     if len(trace.time):
         write_csv(trace, output)

@@ -22,6 +22,14 @@ Origin = Annotated[str | None, _option("The table's time at the start, or 'first
 Gaps = Annotated[list[str] | None, _option("A word or number that means no value.", "TEXT")]
 
 
+def format_of(context: typer.Context) -> dict[str, Any]:
+    """Those of a command's options that are keys of `TableFormat`, and were given."""
+    from pyctrl.core.tables import TableFormat
+
+    given = {k: v for k, v in context.params.items() if v and k in TableFormat.model_fields}
+    return given | ({"units": pairs("--units", given["units"])} if "units" in given else {})
+
+
 def pairs(option: str, given: list[str] | None) -> dict[str, str]:
     found = {}
     for text in given or ():

@@ -65,7 +65,7 @@ class Child:
             self.close()
             raise ChildLost(
                 f"The process hung: it made no progress for {time_limit:g} s.{where} "
-                "If it was only slow, raise time_limit in [plant]."
+                "If it was only slow, raise time_limit in [plant], or --time-limit of simulate."
             ) from None
         except BaseException:
             self.close()

@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import platform
 import shlex
 import shutil
 import subprocess
@@ -12,6 +13,9 @@ from pathlib import Path
 from pyctrl.core.errors import RunError
 
 LIBRARY_SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
+# On first use zig would spend over a minute on building run-time libraries that are not needed.
+_ZIG_FLAGS = ["-fno-sanitize=undefined"]
+_ZIG_FLAGS += ["-rtlib=none"] if (sys.platform, platform.machine()) == ("linux", "x86_64") else []
 
 
 def compiler_command() -> list[str]:
@@ -22,7 +26,7 @@ def compiler_command() -> list[str]:
         if found := shutil.which(name):
             return [found]
     if importlib.util.find_spec("ziglang"):
-        return [sys.executable, "-m", "ziglang", "cc"]
+        return [sys.executable, "-m", "ziglang", "cc", *_ZIG_FLAGS]
     raise RunError("No C compiler was found. Install gcc or clang, or run: pip install ziglang")
 
 

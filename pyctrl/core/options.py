@@ -1,7 +1,7 @@
 """The base of every object that can be spelled as a table in a study file."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -34,12 +34,17 @@ class Options(BaseModel):
     @classmethod
     def _known_keys(cls, table: Any) -> Any:
         for key in table if isinstance(table, Mapping) else ():
-            if key not in cls.model_fields:
-                raise InputError(f"There is no key '{key}'. {suggestion(key, cls.model_fields)}")
+            require_known_keys(cls, [key])
             # Python would take true for 1.
             if isinstance(table[key], bool) and "bool" not in str(cls.model_fields[key].annotation):
                 raise InputError(f"'{key}' is not a switch. Give a value, not true or false.")
         return table
+
+
+def require_known_keys(kind: type[Options], keys: Iterable[str]) -> None:
+    for key in keys:
+        if key not in kind.model_fields:
+            raise InputError(f"There is no key '{key}'. {suggestion(key, kind.model_fields)}")
 
 
 Chosen = TypeVar("Chosen", bound=Options)

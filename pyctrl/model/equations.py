@@ -95,6 +95,8 @@ class Equations:
     initial_state: ca.SX
     initial_algebraics: ca.SX
 
+    inputs_without_start: tuple[str, ...] = ()  # their rows of `start` are zero
+
     @cached_property
     def index(self) -> dict[str, int]:
         """The row of each declared name."""

@@ -1,7 +1,7 @@
 """Load a model, and set its parameters."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -50,6 +50,17 @@ def with_values(model: Model, values: Mapping[str, Setting]) -> Model:
     for name in numbers:
         _require_in_range(changed[name], numbers[name])
     return changed
+
+
+def require_input_values(model: Model, given: Collection[str], remedy: str) -> None:
+    """Modelica would take zero for an input that nobody gave a value, which is seldom meant."""
+    unset = (name for name in model.equations.inputs_without_start if name not in model.changes)
+    if missing := [name for name in unset if name not in given]:
+        raise InputError(
+            f"The input '{missing[0]}' of {model.name} has no value"
+            + (f", nor has {listing(missing[1:])}" if missing[1:] else "")
+            + f". {remedy}, or give it a start value in the Modelica source."
+        )
 
 
 def _require_settable(model: Model, name: str) -> None:

@@ -17,7 +17,7 @@ _SYMBOLS = ("t", "x", "z", "u", "p", "x_start", "w")
 _EXPRESSIONS = tuple(
     part.name for part in fields(Equations) if part.type is ca.SX and part.name not in _SYMBOLS
 )
-_NAMES = ("states", "algebraics", "inputs", "parameters")
+_NAMES = ("states", "algebraics", "inputs", "parameters", "inputs_without_start")
 _DEEPEST_NESTING = 20_000  # a sum of n terms is a tree n levels deep
 
 

@@ -1,10 +1,17 @@
 """Run a plant on given inputs."""
 
+import logging
 import os
-from collections.abc import Mapping
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from pyctrl.core.child import Child
 from pyctrl.core.errors import InputError, RunError, located
 from pyctrl.core.options import checked
 from pyctrl.core.progress import announce
@@ -12,6 +19,7 @@ from pyctrl.core.tables import TableFormat
 from pyctrl.core.units import quantity
 from pyctrl.fmu import Backend
 from pyctrl.model import Model, load, with_values
+from pyctrl.model.loading import require_input_values
 from pyctrl.model.settings import Setting
 from pyctrl.model.signals import Signal
 from pyctrl.study.recorder import Recorder, row_times, values_at
@@ -20,6 +28,8 @@ from pyctrl.study.signals import read_inputs
 from pyctrl.study.truth import TruePlant
 
 _PROGRESS_STEPS = 50
+_log = logging.getLogger("pyctrl")
+_in_child: list[Any] = []  # the parts of its one run, and the warnings not yet passed on
 
 
 def simulate(
@@ -35,6 +45,7 @@ def simulate(
     interpolate: bool = False,
     steady: bool = False,
     backend: Backend = "auto",
+    time_limit: float | str = 600.0,
 ) -> Trace:
     """Run the FMU of a model, or a ready-made one, with inputs that are constant or from a table.
 
@@ -42,9 +53,10 @@ def simulate(
     options that settle what the table leaves open, such as `date_order`.
 
     A run that cannot finish is not an error: its trace has the status "failed", a message, and the
-    rows up to there.
+    rows up to there. That holds too for a ready-made FMU that crashes, or stalls for `time_limit`.
     """
     stop, step = _duration("stop", stop), _duration("step", step)
+    time_limit = _duration("time_limit", time_limit)
     plant = true_plant(source, name, set or {}, backend)
     rows = row_times(stop, step, len(plant.varying))
     signals: dict[str, Signal] = {}
@@ -52,22 +64,65 @@ def simulate(
         format = checked(TableFormat, dict(table_format or {}))
         signals = read_inputs(Path(inputs), plant, columns or {}, format, interpolate)
         plant = plant.with_values(values_at(signals, 0.0, step))
-    trace = Trace(columns=dict.fromkeys(plant.varying, rows[:0]))
-    recorder = None
+    if plant.model:
+        require_input_values(plant.model, signals, "Give it with --set or --inputs")
+    job = (plant, rows, signals, steady)
+    trace, parts = Trace(), [np.zeros((0, len(plant.varying)))]
     try:
-        with (plant.at_steady_state() if steady else plant).open() as running:
-            recorder = Recorder(running, rows, plant.varying)
-            for until in [*rows[1 : -1 : len(rows) // _PROGRESS_STEPS + 1], stop]:
-                announce("Simulating", until / stop)
-                recorder.run(until, signals)
-            recorder.finish(signals)
+        for part in _parts(*job) if plant.model else _parts_from_child(job, time_limit):
+            parts.append(part)
     except RunError as error:
         trace.fail(str(error))
     except KeyboardInterrupt:
         trace.fail("Interrupted.")
-    if recorder:
-        trace.time, trace.columns = recorder.table()
+    table = np.concatenate(parts)
+    trace.time, trace.columns = rows[: len(table)], dict(zip(plant.varying, table.T, strict=True))
     return trace
+
+
+def _parts(
+    plant: TruePlant, rows: np.ndarray, signals: Mapping[str, Signal], steady: bool
+) -> Iterator[np.ndarray]:
+    """The rows of the result as they come, also those just before a failure."""
+    with (plant.at_steady_state() if steady else plant).open() as running:
+        recorder, done = Recorder(running, rows, plant.varying), 0
+        for until in [*rows[1 : -1 : len(rows) // _PROGRESS_STEPS + 1], rows[-1]]:
+            announce("Simulating", until / rows[-1])
+            try:
+                recorder.run(until, signals)
+                if until == rows[-1]:
+                    recorder.finish(signals)
+            finally:
+                time, columns = recorder.table()
+                new = [column[done:] for column in columns.values()]
+                yield np.reshape(new, (len(columns), len(time) - done)).T
+            done = len(time)
+
+
+def _parts_from_child(job: tuple[Any, ...], time_limit: float) -> Iterator[np.ndarray]:
+    """Another tool's FMU may crash or hang, and so runs in a process of its own."""
+    with Child() as child:
+        child.call(f"{__name__}:_begin", replace(job[0]), *job[1:])
+        while True:
+            part, warnings = child.call(f"{__name__}:_next_part", time_limit=time_limit)
+            for warning in warnings:
+                _log.warning("%s", warning)
+            if part is None:
+                return
+            yield part
+
+
+def _begin(*job: Any) -> None:
+    logging.disable(logging.NOTSET)
+    _log.addHandler(warnings := BufferingHandler(sys.maxsize))
+    _in_child[:] = [_parts(*job), warnings]
+
+
+def _next_part() -> tuple[np.ndarray | None, list[str]]:
+    parts, warnings = _in_child
+    part, said = next(parts, None), [record.getMessage() for record in warnings.buffer]
+    warnings.flush()
+    return part, said
 
 
 def true_plant(

@@ -19,6 +19,7 @@ from pyctrl.estimate import FittedSensor, SoftSensor
 from pyctrl.fmu.links import links_between
 from pyctrl.model import Model, with_values
 from pyctrl.model.formulas import Formula, Vocabulary
+from pyctrl.model.loading import require_input_values
 from pyctrl.model.settings import HasUnit, matching, without_subscripts
 from pyctrl.model.signals import Constant, Sampled, Signal
 from pyctrl.optimize.formulation import Formulation
@@ -114,13 +115,10 @@ class Study:
             other.plant = other.plant.at_steady_state()
         return other
 
-    def _load(self, table: ModelTable, values: Mapping[str, Any]) -> Model:
-        return load_model(table, self.folder, values)
-
     def _believed(self) -> Model:
         table, values = self.file.model, dotted(self.file.model.set)
         if not table.fmu:
-            return self._load(table, values)
+            return load_model(table, self.folder, values)
         fmu = self._ready_made(table.fmu).with_values(values)
         return linear_stand_in(fmu.at_steady_state() if table.start == "steady" else fmu)
 
@@ -145,14 +143,17 @@ class Study:
             in_same_file = any(n.endswith(f".{table.name}") for n in self.model.source.classes)
             source = table.source or (None if is_bundled and not in_same_file else believed.source)
             other = ModelTable(source=source, name=table.name)
-            model = self._load(other, _laid_over(inherited, own, self._load(other, {}).variables))
+            variables = load_model(other, self.folder, {}).variables
+            model = load_model(other, self.folder, _laid_over(inherited, own, variables))
             for name in links_between(self.model.variables, model.variables, {}, {}):
                 raise InputError(
                     f"'{name}' is in {model[name].unit}, but in {self.model[name].unit} in the "
                     "model. Give both one unit, or build an FMU of the plant and name that."
                 )
+        elif own:
+            model = load_model(believed, self.folder, _laid_over(inherited, own, None))
         else:
-            model = self._load(believed, _laid_over(inherited, own, None)) if own else self.model
+            model = self.model
         return TruePlant.of_model(model, table.backend, table.tolerance)
 
     def _read_signals(self) -> None:
@@ -244,6 +245,12 @@ class Study:
                 raise InputError(
                     f"plant: It has no input '{name}'. {suggestion(name, self.plant.inputs)}"
                 )
+            given = {*self.formulations[method.name].controls, *self.signals, *self.plant.values}
+            require_input_values(
+                self.plant.model or self.model,
+                given,
+                "Give it in [signals], or make it a control in [problem.controls]",
+            )
             needs_loop = isinstance(method.settings, Feedback) and not isinstance(
                 method.settings, Fixed
             )

@@ -62,6 +62,8 @@ def _plant(model: Model) -> str:
 
 def _signals(model: Model, task: Draft) -> str:
     name, move = list(task.moves.items())[-1]
+    given = {*task.moves, *model.changes}
+    unset = [n for n in model.equations.inputs_without_start if n not in given]
     start = model[name].start
     example = f"if time < {task.duration / 2:g} then {start:g} else {start + move:g}"
     return "\n".join(
@@ -69,6 +71,7 @@ def _signals(model: Model, task: Draft) -> str:
             "[signals]    # inputs that no method controls: numbers, expressions in time, tables",
             "# To make an input a disturbance, give it here and delete its table of controls.",
             f"# {_entry(name, example)}",
+            *(f"{_entry(n, 0)}    # a guess, since the source gives no start" for n in unset),
         ]
     )
 

@@ -1,8 +1,11 @@
 """`pyctrl compare`: its files, its exit statuses, and its messages about a wrong study."""
 
 import json
+import re
 
 import pytest
+
+from pyctrl.study import load_study
 
 # With a net inflow v, the cost is 10*v^2 + 0.4*(5*v - 1)^2, which is least at v = 0.1.
 STUDY = """
@@ -80,6 +83,8 @@ def test_files_and_figures_also_when_one_method_fails(run, write, columns, tmp_p
         ("(level - 2)", "(levl - 2)", "terminal: There is no variable 'levl'"),
         ("level <= 2.5", "level", "is not a limit"),
         ("min = 0", "min = 1", "above its maximum"),
+        ("controls.inflow", "controls.level", "'level' is not an input"),
+        ("area = 2.5", 'area = "2 kg"', "plant: area: 'kg' does not convert to 'm2'"),
         ("controls.inflow", "controls.demand", "already a signal"),
         ('"collocation"', '"colocation"', "Did you mean 'collocation'?"),
         ('"collocation"', '"collocation"\ndegre = 2', "Did you mean 'degree'?"),
@@ -101,6 +106,40 @@ def test_a_wrong_study_gets_one_message_and_status_2(right, wrong, message, run,
     assert done.err.splitlines()[-1].startswith("Error: tank.toml: ")
     assert message in done.err.splitlines()[-1]
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252"])
+def test_a_study_as_windows_saves_it(encoding, run, tmp_path):
+    folder = tmp_path / "mes études"
+    folder.mkdir()
+    (tmp_path / "Tank.mo").rename(folder / "le réservoir.mo")
+    text = STUDY.replace("Tank.mo", "le réservoir.mo").replace("Hold a", "Régler €")
+    (folder / "à moi.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    study = load_study(folder / "à moi.toml")
+    assert (study.title, study.model["area"].start) == ("Régler € tank level", 2)
+
+
+def test_an_input_with_no_value_is_refused(run, write):
+    write(
+        "Tank.mo",
+        "model Tank input Real inflow, demand; Real level; parameter Real area = 1; "
+        "equation der(level) = inflow - demand; end Tank;",
+    )
+    write("tank.toml", STUDY.replace("demand = 0.05", ""))
+    done = run("compare tank.toml")
+    assert done.status == 2
+    assert "The input 'demand' of Tank has no value. Give it in [signals]" in done.err
+    done = run("simulate Tank.mo --set demand=1 --stop 1 --step 1 -o out.csv")
+    assert done.status == 2
+    assert "The input 'inflow' of Tank has no value. Give it with --set" in done.err
+
+
+def test_an_infeasible_problem_gets_status_1_with_its_limit_and_time(run, write):
+    write("tank.toml", STUDY.replace("level <= 2.5", "level >= 0.5 + time/2"))
+    done = run("compare tank.toml")
+    assert done.status == 1
+    when = re.search(r"'level >= 0.5 \+ time/2' cannot be met at time (\S+) s", done.err)
+    assert 4 / 3 < float(when[1]) <= 10  # at full inflow, the level is 1 + time/8
 
 
 def test_an_unknown_study_lists_the_bundled_ones(run):

@@ -49,6 +49,17 @@ def test_inspect_lists_the_variables(run):
     assert rows.count(["level", "1", "m"]) == 2  # a state and an output
 
 
+def test_inspect_shows_values_as_they_are_typed(run, write):
+    write(
+        "Modes.mo",
+        """model Modes type Mode = enumeration(low, high); parameter Mode mode = Mode.high;
+        parameter Boolean on = true; parameter Integer map[2, 2] = [1, 2; 3, 4]; end Modes;""",
+    )
+    rows = [line.split() for line in run("inspect Modes.mo").out.splitlines()]
+    assert rows[-3:] == [["mode", "high"], ["on", "true"], ["map[2,2]", "(see", "--all)"]]
+    assert "map[2,1]" in run("inspect Modes.mo --all").out
+
+
 def test_inspect_reads_a_model_and_its_fmu_alike(run):
     assert run("build Tank.mo -o .").status == 0
     for source in ("Tank.mo", "Tank.fmu"):

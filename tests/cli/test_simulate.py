@@ -1,5 +1,6 @@
 """`pyctrl simulate` and `pyctrl build`, against closed forms."""
 
+import re
 import subprocess
 import sys
 from math import exp
@@ -83,10 +84,39 @@ def test_a_built_fmu_keeps_its_values_and_can_settle(run, simulate, write):
     assert table["T"] == pytest.approx([20, 20])
 
 
+def test_what_is_fixed_inside_a_built_fmu_cannot_be_set(run, write):
+    write("Room.mo", ROOM)
+    assert run("build Room.mo --backend builtin -o made").status == 0
+    done = run("simulate made/Room.fmu --set n=2 --stop 1 --step 1 -o out.csv")
+    assert done.status == 2
+    assert "'n'" in done.err.splitlines()[-1]
+
+
+def test_a_nan_is_named_with_its_time_and_names_stay_text(run, write, columns, tmp_path):
+    write("Root.mo", """model Root Real '=1+1, "a"' = 1, y = sqrt(2.5 - time); end Root;""")
+    done = run("simulate Root.mo --stop 4 --step 1 -o out.csv")
+    assert done.status == 1
+    assert re.search(r"time 3 s.*\by\b", done.err)
+    table = columns(tmp_path / "out.csv")
+    assert (list(table), table["time"]) == (["time", """'=1+1, "a"'""", "y"], [0, 1, 2])
+
+
+def test_ctrl_c_leaves_whole_rows_and_no_other_file(run, columns, tmp_path, monkeypatch):
+    def interrupt(activity, share=None):
+        if share and share > 0.5:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr("pyctrl.study.simulation.announce", interrupt)
+    done = run("simulate Tank.mo --set inflow=0.15 --stop 10 --step 1 -o new/out.csv")
+    assert (done.status, done.err.splitlines()[-1]) == (1, "Error: Interrupted.")
+    (only,) = (tmp_path / "new").iterdir()
+    assert columns(only)["level"] == pytest.approx([1, 1.1, 1.2, 1.3, 1.4])
+
+
 def test_a_run_that_cannot_finish_keeps_its_rows(run, columns, tmp_path):
     done = run("simulate Tank.mo --set inflow=1.05 --stop 20 --step 4 -o out.csv")
     assert done.status == 1
-    assert "The tank overflows" in done.err
+    assert "At time 9 s: The tank overflows" in done.err
     assert columns(tmp_path / "out.csv")["level"] == pytest.approx([1, 5, 9])
 
 

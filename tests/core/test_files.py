@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -36,3 +38,19 @@ def test_an_entry_that_many_want_at_once_is_built_once(tmp_path, monkeypatch):
     with ThreadPoolExecutor(4) as pool:
         assert {path.read_text() for path in pool.map(entry, range(8))} == {"built"}
     assert len(builds) == 1
+
+
+def test_two_processes_that_want_one_entry_build_it_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYCTRL_CACHE", str(tmp_path))
+    program = """
+import time
+from pyctrl.core.cache import cached_file
+def build(path):
+    print("building")
+    time.sleep(0.3)
+    path.write_text("whole")
+print(cached_file("kind", "name", build).read_text())
+"""
+    pipes = {"stdout": subprocess.PIPE, "text": True}
+    both = [subprocess.Popen([sys.executable, "-c", program], **pipes) for _ in range(2)]
+    assert sorted(process.communicate()[0] for process in both) == ["building\nwhole\n", "whole\n"]

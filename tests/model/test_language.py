@@ -202,6 +202,12 @@ CASES = {
         "Real m, p(start=6, fixed=true); equation p = 2*m; der(m) = 1;",
         {"m": 4},
     ),
+    "start of a variable that is preferred as the state": (
+        "",
+        """Real m, level(start=3, stateSelect=StateSelect.prefer);
+        equation m = 2*level; der(m) = 1;""",
+        {"m": 7},
+    ),
     "parameter found at the start": (
         "",
         """parameter Real k(fixed=false, start=1); Real x(start=2, fixed=true);

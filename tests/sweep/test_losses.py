@@ -135,3 +135,13 @@ def test_two_workers_of_which_one_is_lost_give_the_serial_results(
             spread.history("held", plant, "x")[1] == serial.history("held", plant, "x")[1]
         ).all()
     assert len(list(tmp_path.glob("spared/cache/models/*.json"))) == 1
+
+
+@pytest.mark.parametrize(("thrust", "message"), [(13, "crashed (SIGABRT)"), (7, "for 0.5 s")])
+def test_a_simulation_keeps_its_rows_when_the_fmu_is_lost(thrust, message, treacherous, write):
+    table = write("in.csv", f"time,thrust\n0,0\n0.25,{thrust}\n")
+    fmu = treacherous["plant"]["fmu"]
+    trace = pyctrl.simulate(fmu, stop=0.4, step=0.1, inputs=table, set={"g": 10}, time_limit=0.5)
+    assert trace.status == "failed"
+    assert message in trace.message
+    assert trace["h"] == pytest.approx([1, 0.95], 1e-6)

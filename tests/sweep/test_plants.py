@@ -13,7 +13,7 @@ FIELD = """
 model Field
   parameter Real p(unit="Pa", min=0) = 1e5, k[3] = {1, 2, 4}, zero = 0;
   parameter Real twice = 2*p;
-  input Real u, d;
+  input Real u, d(start=0);
   Real x(start=0, fixed=true);
 equation
   der(x) = u + d + sum(k) + zero - twice*x;

@@ -13,13 +13,17 @@ from pyctrl.model.lowering.structure import misfits
 
 def solve_initial(
     conditions: list[Residual],
+    preferred: list[Residual],
     defaults: list[Residual],
     constraints: list[Residual],
     x: list[ca.SX],
     z: list[ca.SX],
     merit: Callable[[str], float],
 ) -> Solution:
-    """Solve `conditions`, filled up from `defaults`, which hold each state at its start value."""
+    """Solve `conditions`, filled up from `preferred`, and then with each state's `defaults`."""
+    for wish in preferred:
+        if not misfits(incidence([*conditions, wish, *constraints], [*x, *z]))[1]:
+            conditions = [*conditions, wish]
     if not incidence(conditions, z).nnz():
         constraints, z = [], []
     residuals, unknowns = [*conditions, *constraints], [*x, *z]

@@ -18,6 +18,7 @@ from pyctrl.model.lowering.structure import require_regular
 from pyctrl.model.lowering.switches import sort_switches
 
 _DEFAULTS = {"start": 0.0, "min": -math.inf, "max": math.inf, "nominal": 1.0}
+_NO_PREFERENCE = tree.FlatVariable.state_select
 
 
 def lower(flat: tree.FlatModel, key: str) -> Equations:
@@ -105,6 +106,7 @@ class _Lowering:
             nominal=self._attribute("nominal", self._owners),
             switch_times=switch_times,
             crossings=crossings,
+            inputs_without_start=tuple(n for n in inputs if n not in self._given["start"]),
             **self._initialization(x, z, alg, initial, value_of, own_starts),
         )
 
@@ -201,9 +203,23 @@ class _Lowering:
                 elif fixed and self._model.roles[name] == "algebraic":
                     difference = value_of[name] - own_starts.get(name, 0.0)
                     conditions.append(Residual(difference, variable.location))
+        # Other tools would make these the states, and so begin at their start values.
+        preferred = [
+            Residual(value_of[name] - own_starts[name], variable.location)
+            for name, variable in self._owners.items()
+            if variable.state_select > _NO_PREFERENCE
+            and self._model.roles[name] == "algebraic"
+            and name in own_starts
+        ]
         constraints = [Residual(value, self._flat.name) for value in entries(alg)]
         solution = solve_initial(
-            conditions, list(at_start.values()), constraints, entries(x), entries(z), self._merit
+            conditions,
+            preferred,
+            list(at_start.values()),
+            constraints,
+            entries(x),
+            entries(z),
+            self._merit,
         )
 
         z_names = [symbol.name() for symbol in entries(z)]

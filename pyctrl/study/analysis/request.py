@@ -11,8 +11,8 @@ from pyctrl.analysis.point import PointPlan
 from pyctrl.analysis.settings import AnalysisTable, BranchTable, PointTable
 from pyctrl.analysis.steady import moving_states
 from pyctrl.analysis.steps import default_steps
-from pyctrl.core.errors import InputError, RunError, located, suggestion
-from pyctrl.core.options import Options, checked, dotted
+from pyctrl.core.errors import InputError, RunError, located
+from pyctrl.core.options import Options, checked, dotted, require_known_keys
 from pyctrl.core.units import deviation, quantity, relative_change
 from pyctrl.model import Model, with_values
 from pyctrl.model.formulas import Formula, Vocabulary
@@ -54,8 +54,7 @@ class Request:
     """`model` stands in for the study's, where it is loaded already."""
 
     def __init__(self, study: StudyText, model: Model | None = None) -> None:
-        for key in study.tables.keys() - StudyFile.model_fields.keys():
-            raise InputError(f"There is no key '{key}'. {suggestion(key, StudyFile.model_fields)}")
+        require_known_keys(StudyFile, study.tables)
         read = {k: v for k, v in study.tables.items() if k in AnalysisFile.model_fields}
         self.study, self.file, self._given = study, checked(AnalysisFile, read), model
         self._signalled: dict[str, float] = {}
