@@ -38,7 +38,14 @@ def load(
         changed = chosen.changed(chosen.name, settings.modifier_text(modifiers))
         with located(f"With {changed.modifiers}"):
             model = Model(changed, equations_of(changed))
-    return with_values(model, wanted)
+    model = with_values(model, wanted)
+    for variable in model.variables.values():
+        if variable.minimum > variable.maximum:
+            raise InputError(
+                f"{model.name}: The min of '{variable.name}', {variable.minimum:g}, is above its "
+                f"max, {variable.maximum:g}. Correct them in the Modelica source."
+            )
+    return model
 
 
 def with_values(model: Model, values: Mapping[str, Setting]) -> Model:

@@ -302,6 +302,13 @@ ASSERTS = {
         assert(t > 1 and t < 2, "late"); y := t; end f;""",
         "Real y = if time > 1.5 then f(time) else 0;",
     ),
+    "error of the standard library": (
+        """package Streams function error input String s; external "C"; end error;
+        function print input String s; external "C"; end print; end Streams;
+        function f input Real t; output Real y; algorithm Streams.print("hello"); y := t;
+        if t > 2 then Streams.error("late"); end if; end f;""",
+        "Real y = f(time);",
+    ),
     "terminate": ("", 'Real y = 1; equation if time > 2 then terminate("late"); end if;'),
 }
 

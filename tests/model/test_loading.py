@@ -112,6 +112,9 @@ def test_wrong_settings_are_refused(tank, values, message):
         ("Real c = sample(time, Clock(0.1)), y = hold(c);", "M.mo:3.*not supported"),
         ("Real y; algorithm y := 0; for i in 1:3 loop y := y + time; end for;", "into a function"),
         ("Real a, b; algorithm a := 1; when time > 1 then b := 2; end when;", "M.mo:3.*'when'"),
+        ("Buildings.Fluid.Pipe pipe;", "M.mo:3: .*put that on MODELICAPATH"),
+        ("input Real u(min=3, max=1);", "min of 'u', 3, is above its max, 1"),
+        ("Real y[100000000];", "M.mo:3: 'y' has more than 1,000,000 elements"),
         ("Real S[2, 2] = symmetric([time, 2; 3, 4]);", "M.mo.*symmetric"),
         (
             """function f input Real x; output Real y; algorithm y := 0;

@@ -76,6 +76,11 @@ def test_the_release_is_the_one_that_the_model_uses(uses, release, write, tmp_pa
     assert found.parent.name == f"Modelica {release}"
 
 
+def test_a_misspelt_class_gets_the_nearest_in_the_library(stand_in, model_of):
+    with pytest.raises(InputError, match=r"M.mo:3: .*mean 'Modelica.Blocks.Continuous.FirstOrder'"):
+        model_of("Modelica.Blocks.Continuous.FirstOder lag;")
+
+
 def test_tables_agree_with_scipy(library, model_of):
     def block(name, more):
         return f"Tables.CombiTable1Ds {name}({POINTS}, u=time, {more});"
@@ -177,6 +182,11 @@ COMPONENTS = {
         Continuous.FirstOrder rest(T=1, k=2, u=3, initType=Init.SteadyState);
         equation connect(step.y, gain.u); connect(gain.y, limit.u); connect(limit.y, lag.u);""",
         {"lag.y": 3 * (1 - exp(-0.5)), "pi.y": 2.5, "rest.y": 6},
+    ),
+    "filter": (
+        f"""{BLOCKS} Continuous.Filter f(u=1, f_cut=1/(2*Modelica.Constants.pi), order=2,
+        analogFilter=AnalogFilter.CriticalDamping, normalized=false, init=Init.InitialState);""",
+        {"f.y": 1 - 2 * exp(-1)},
     ),
     "heat": (
         """import Modelica.Thermal.HeatTransfer.*;

@@ -81,7 +81,7 @@ class _Search:
     def _open(self, member: _Member) -> None:
         file = member.file
         text = _MANUAL.sub(lambda found: '""' + "\n" * found[0].count("\n"), read_text(file))
-        self._texts[file] = text = edited(text, _substitutions(text))
+        self._texts[file] = text = edited(text, [*_substitutions(text), *_plain_messages(text)])
         self._waiting += [_Member(file, name) for name in _inside(outline(text), within(text))]
         if file.name == "package.mo":
             for other in (*file.parent.glob("*.mo"), *file.parent.glob("*/package.mo")):
@@ -105,6 +105,14 @@ def _inside(classes: dict[str, ClassOutline], package: str) -> dict[str, ClassOu
 
 def _short_name(file: Path) -> str:
     return (file.parent.name if file.name == "package.mo" else file.stem).split(" ")[0]
+
+
+def _plain_messages(text: str) -> Iterator[Edit]:
+    """rumoca refuses `String` of an enumeration, so a message shows the name and not the value."""
+    found = tokenize(text)
+    for call, opener, name, closer in zip(found, found[1:], found[2:], found[3:], strict=False):
+        if (call.text, opener.text, closer.text) == ("String", "(", ")") and name.is_name:
+            yield call.start, closer.end, f'"<{name.text}>"'
 
 
 def _substitutions(text: str) -> Iterator[Edit]:

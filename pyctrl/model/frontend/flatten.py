@@ -41,8 +41,12 @@ class _FlatReader:
         flat = self._flat
         about = self._source.classes.get(self._source.name, ClassOutline())
         for chain in flat["when_chains"]:
+            names = tree.names_in(self._nodes.expression(chain["first"]["condition"]))
+            inside = next((f" (in {n.rpartition('.')[0]})" for n in names if "." in n), "")
+            place = self._locate(chain["first"].get("span"))
+            own = any(place.startswith(f"{path.name}:") for path in self._source.texts)
             raise InputError(
-                f"{self._locate(chain['first'].get('span'))}: 'when' is not supported: pyctrl "
+                f"{place}{'' if own else inside}: 'when' is not supported: pyctrl "
                 "takes continuous models. Write the switch as an if-expression; see "
                 "docs/modelica.md."
             )

@@ -1,4 +1,4 @@
-"""Run rumoca on a clean copy of the source, and say what it objects to in the user's terms."""
+"""Run rumoca on a clean copy of the source."""
 
 import json
 import os
@@ -11,15 +11,16 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from pyctrl.core.errors import InputError, suggestion
+from pyctrl.core.errors import InputError
 from pyctrl.model.frontend import tokens
+from pyctrl.model.frontend.complaints import explained
 from pyctrl.model.frontend.excerpt import excerpt, support_package
-from pyctrl.model.frontend.outline import outline
 from pyctrl.model.frontend.workarounds import respelled, with_algorithms_wrapped
 from pyctrl.model.language.lookup import PACKAGE
 from pyctrl.model.source import Source
 
 _ROOT = "PyctrlRoot"
+_LARGEST_SIZE = 1_000_000
 _DEBUG_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|\bnone\b')
 _DEBUG_ESCAPE = re.compile(r"\\(?:u\{(\w+)\}|(')|(0)|.)")
 
@@ -32,6 +33,8 @@ class Session:
         self._folder = folder
         self._staged: dict[Path, Path] = {}
         self._texts: dict[Path, str] = {}
+        for path, text in source.texts.items():
+            _require_modest_sizes(path, text)
         self._roots = [self._stage(file, source.texts) for file in source.files]
         self._roots += self._standard_library() or self._small_library()
         self._by_id = {_source_id(staged): staged for staged in self._staged}
@@ -122,67 +125,10 @@ class Session:
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # a panic in Rust is no Exception
-            raise InputError(self._syntax_error() or self._explain(str(error))) from None
-
-    def _syntax_error(self) -> str:
-        import rumoca
-
-        for path, text in self.source.texts.items():
-            for found in rumoca.validate_source(text):
-                if found.rule == "syntax-error":
-                    place = re.search(r"\[[^\]\n]*:(\d+):\d+\]", found.message)
-                    what = re.search(r"× (.*)", found.message)  # noqa: RUF001
-                    return (
-                        f"{path}:{place[1] if place else found.line}: Syntax error: "
-                        f"{what[1] if what else found.message}. Check this line and the one before."
-                    )
-        return ""
-
-    def _explain(self, message: str) -> str:
-        text = message.split("\n")[0].replace(_ROOT, self.source.name)
-        text = re.sub(r"^.*?(failed in \w+|could not be compiled): ", "", text)
-        where = str(self.source.files[-1]) if self.source.files else self.source.name
-        if place := re.search(r" \[([^\[\]]*?):(\d+):\d+\]", text):
-            where = f"{self._staged.get(Path(place[1]), place[1])}:{place[2]}"
-            text = text[: place.start()] + text[place.end() :].partition(";")[0]
-        remedy = "Correct it, or see docs/modelica.md for what is supported."
-        if re.match(r"canonical DAE|unsupported", text, re.IGNORECASE):
-            if discrete := self._discrete_part():
-                return discrete
-            if "model algorithm" in text:
-                remedy = "rumoca cannot compile an algorithm section. Move it into a function."
-            elif "`function " in text:
-                remedy = (
-                    "rumoca cannot compile that function. Write it with no loop inside an if, "
-                    "and no return inside a loop."
-                )
-        if missing := re.search(r"(unresolved|not found|unknown)[^'`]*['`](.+?)['`]", text):
-            where, remedy = self._unknown_name(missing[2]) or (where, remedy)
-        return f"{where}: {text[:1].upper()}{text[1:]}. {remedy}"
-
-    def _discrete_part(self) -> str:
-        """rumoca stumbles over many discrete models before we can refuse them by name."""
-        names = set().union(*map(tokens.declared_classes, self._texts.values()), [self.source.name])
-        used = {name.rpartition(".")[2] for name in names}
-        for path, text in self._texts.items():
-            for name, about in outline(text).items():
-                if about.is_package or name.rpartition(".")[2] not in used:
-                    continue
-                for word, at in tokens.discrete_words(text[about.start : about.end]):
-                    line = text.count("\n", 0, about.start + at) + 1
-                    return (
-                        f"{path.name}:{line}: {name} uses '{word}', which is not "
-                        "supported: pyctrl takes continuous models. Write it with if-expressions "
-                        "and smooth laws; see docs/modelica.md."
-                    )
-        return ""
-
-    def _unknown_name(self, name: str) -> tuple[str, str] | None:
-        for path, text in reversed(self.source.texts.items()):
-            lines = dict(tokens.dotted_names(text))
-            if name in lines:
-                return f"{path}:{lines.pop(name)}", f"Declare it. {suggestion(name, lines)}"
-        return None
+            message = str(error).split("\n")[0].replace(_ROOT, self.source.name)
+            for staged, original in self._staged.items():
+                message = message.replace(str(staged), str(original))
+            raise InputError(explained(message, self.source, self._texts)) from None
 
 
 @contextmanager
@@ -200,6 +146,21 @@ def _without_modelica_path() -> Iterator[None]:
     finally:
         if before is not None:
             os.environ["MODELICAPATH"] = before
+
+
+def _require_modest_sizes(path: Path, text: str) -> None:
+    """rumoca would take the process with it when memory runs out."""
+    found = tokens.tokenize(text)
+    for name, opener, size, closer in zip(found, found[1:], found[2:], found[3:], strict=False):
+        is_size = (
+            name.is_name and (opener.text, closer.text) == ("[", "]") and size.text.isdecimal()
+        )
+        if is_size and name.text not in ("then", "else") and float(size.text) > _LARGEST_SIZE:
+            line = text.count("\n", 0, size.start) + 1
+            raise InputError(
+                f"{path}:{line}: '{name.text}' has more than {_LARGEST_SIZE:,} elements. "
+                "Make it smaller."
+            )
 
 
 def _top_of(file: Path) -> Path:

@@ -6,6 +6,7 @@
   becomes an assert, and the second moves to just after the if-equation.
 - It refuses most `while` loops, which are passed through as a marked `for` loop.
 - It refuses Integer vectors in `cross` and `skew`, whose arguments are multiplied by 1.0.
+- It refuses the standard library's `print`, which is left out, and its `error`, an assert.
 - It refuses an algorithm section that sets several variables, unless that is in a `when`.
 """
 
@@ -26,7 +27,7 @@ Edit = tuple[int, int, str]
 
 def respelled(text: str) -> str:
     tokens = tokenize(text)
-    finders = (_operators, _while_loops, _nested_asserts, _real_vectors)
+    finders = (_operators, _while_loops, _nested_asserts, _real_vectors, _messages)
     return edited(text, [edit for find in finders for edit in find(tokens)])
 
 
@@ -76,6 +77,16 @@ def _operators(tokens: tuple[Token, ...]) -> list[Edit]:
         for name, bracket in pairwise(tokens)
         if name.text in openings and bracket.text == "("
     ]
+
+
+def _messages(tokens: tuple[Token, ...]) -> list[Edit]:
+    edits: list[Edit] = []
+    for at, (name, bracket) in enumerate(pairwise(tokens)):
+        if bracket.text == "(" and name.text.endswith("Streams.error"):
+            edits.append((name.start, bracket.end, "assert(false, "))
+        elif bracket.text == "(" and name.text.endswith("Streams.print"):
+            edits.append((name.start, tokens[_find(tokens, at, (";",))].start, 'assert(true, "")'))
+    return edits
 
 
 def _real_vectors(tokens: tuple[Token, ...]) -> list[Edit]:
