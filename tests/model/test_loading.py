@@ -115,6 +115,7 @@ def test_wrong_settings_are_refused(tank, values, message):
         ("Buildings.Fluid.Pipe pipe;", "M.mo:3: .*put that on MODELICAPATH"),
         ("input Real u(min=3, max=1);", "min of 'u', 3, is above its max, 1"),
         ("Real y[100000000];", "M.mo:3: 'y' has more than 1,000,000 elements"),
+        ("Real y = if initial() then 1 else 2;", r"M.mo:3: initial\(\) is not supported"),
         ("Real S[2, 2] = symmetric([time, 2; 3, 4]);", "M.mo.*symmetric"),
         (
             """function f input Real x; output Real y; algorithm y := 0;
