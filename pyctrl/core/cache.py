@@ -2,13 +2,16 @@
 
 import functools
 import hashlib
+import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import filelock
 import platformdirs
 
+from pyctrl.core.errors import PyctrlError
 from pyctrl.core.files import replacing, write_text
 
 
@@ -49,6 +52,23 @@ def cached_file(kind: str, name: str, make: Callable[[Path], None]) -> Path:
                     make(scratch)
                 write_text(checksum, digest(entry.read_bytes()))
     return entry
+
+
+def remembered(kind: str, key: Sequence[str], work_out: Callable[[], Any]) -> Any:
+    """A small value, as JSON gives it back. A cache that cannot be written costs only time."""
+
+    def text() -> str:
+        return json.dumps(work_out())
+
+    try:
+        entry = cached_file(kind, f"{digest(*key)}.json", lambda path: _write(path, text()))
+        return json.loads(entry.read_bytes())
+    except (OSError, PyctrlError):
+        return json.loads(text())
+
+
+def _write(path: Path, text: str) -> None:
+    path.write_text(text, encoding="utf-8")
 
 
 def _intact(entry: Path, checksum: Path) -> bool:

@@ -3,9 +3,10 @@
 import functools
 import math
 import re
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, SupportsFloat
 
-from pyctrl.core.cache import cache_folder
+from pyctrl.core.cache import cache_folder, digest, remembered
 from pyctrl.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -55,6 +56,19 @@ def parse_unit(text: str) -> "pint.Unit | None":
 @functools.cache
 def base_unit(unit: str) -> tuple[dict[str, int], float, float] | None:
     """SI exponents, factor and offset, so that SI value = factor * value + offset."""
+    # The answer is kept, because pint takes most of a second to start.
+    found = remembered("units", [unit, _code_key()], lambda: _ask_pint(unit))
+    return found and tuple(found)
+
+
+@functools.cache
+def _code_key() -> str:
+    from importlib.metadata import version
+
+    return digest(Path(__file__).read_bytes(), version("pint"))
+
+
+def _ask_pint(unit: str) -> tuple[dict[str, int], float, float] | None:
     parsed = parse_unit(unit)
     if parsed is None:
         return None
