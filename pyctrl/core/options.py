@@ -26,9 +26,7 @@ Values = float | str | list[Any]
 class Options(BaseModel):
     """Checked when made, and never changed afterwards."""
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, use_attribute_docstrings=True, defer_build=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -1,10 +1,14 @@
 """A JSON Schema of study files, for editors. pyctrl itself checks more than it can say."""
 
+import ast
+import functools
+import inspect
 import json
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
-from pydantic.json_schema import models_json_schema
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from pyctrl.control.controller import Feedback
 from pyctrl.core.options import Options
@@ -32,7 +36,10 @@ def study_schema() -> Schema:
         *observation.KINDS.values(),
     ]
     pairs: Any = [(kind, "validation") for kind in classes]
-    tables = _for_toml(models_json_schema(pairs, ref_template="#/definitions/{model}")[1]["$defs"])
+    found = models_json_schema(
+        pairs, ref_template="#/definitions/{model}", schema_generator=_WithDocstrings
+    )
+    tables = _for_toml(found[1]["$defs"])
     required = {n: t.pop("required", []) for n, t in tables.items() if n not in _IN_LISTS}
     study, loop_keys = tables.pop("StudyFile"), tables.pop("LoopKeys")["properties"]
     for kind in methods.KINDS.values():
@@ -63,6 +70,29 @@ def study_schema() -> Schema:
         "else": whole,
         "definitions": tables,
     }
+
+
+class _WithDocstrings(GenerateJsonSchema):
+    """pydantic would read the keys' docstrings at import, which slows the start of every run."""
+
+    def model_schema(self, schema: Any) -> Schema:
+        table = super().model_schema(schema)
+        for kind in reversed([kind for kind in schema["cls"].__mro__ if issubclass(kind, Options)]):
+            for key, text in _docstrings(kind).items():
+                table["properties"].get(key, {})["description"] = text
+        return table
+
+
+@functools.cache
+def _docstrings(kind: type) -> dict[str, str]:
+    (definition,) = ast.parse(inspect.getsource(kind)).body
+    assert isinstance(definition, ast.ClassDef)
+    found = {}
+    for pair in pairwise(definition.body):
+        match pair:
+            case ast.AnnAssign(ast.Name(key)), ast.Expr(ast.Constant(str(text))):
+                found[key] = inspect.cleandoc(text)
+    return found
 
 
 def _one_of(kinds: Mapping[str, type[Options]]) -> Schema:
