@@ -24,7 +24,7 @@ def digest(*parts: str | bytes) -> str:
     """A short key that changes with any of the parts."""
     hashed = hashlib.sha256()
     for part in parts:
-        data = part.encode() if isinstance(part, str) else part
+        data = part.encode(errors="surrogatepass") if isinstance(part, str) else part
         hashed.update(len(data).to_bytes(8, "little") + data)
     return hashed.hexdigest()[:24]
 

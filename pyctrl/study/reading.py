@@ -1,7 +1,9 @@
 """Find a study, read its TOML, and lay it over the study that it extends."""
 
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,11 +50,21 @@ def _read(name: str, folder: Path, extending: tuple[Path, ...]) -> StudyText:
         try:
             tables = tomllib.loads(text)
         except tomllib.TOMLDecodeError as error:
-            raise InputError(
-                f'{error}. Correct the TOML there; text needs plain quotes, as in "6 h".'
-            ) from None
+            raise InputError(f"{error}. {_toml_remedy(str(error), text)}") from None
         own = StudyText(tables, path.absolute().parent, path, text)
         return _extended(own, (*extending, path.resolve()))
+
+
+def _toml_remedy(complaint: str, text: str) -> str:
+    """The cause may be a character that looks like the right one."""
+    if place := re.search(r"line (\d+), column (\d+)", complaint):
+        line = text.split("\n")[int(place[1]) - 1]
+        if not (character := line[int(place[2]) - 1 :][:1]).isascii():
+            name = unicodedata.name(character, "special character").lower()
+            return f"There is a {name} there. Type a plain character in its place."
+        if "\\" in line:
+            return "Write a path with / in place of \\, or put it in 'single quotes'."
+    return 'Correct the TOML there; text needs plain quotes, as in "6 h".'
 
 
 def _extended(own: StudyText, extending: tuple[Path, ...]) -> StudyText:

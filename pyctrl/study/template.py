@@ -7,6 +7,7 @@ from typing import Any
 import tomli_w
 
 from pyctrl.model import Model, Variable
+from pyctrl.model.aliases import own_name
 from pyctrl.study.draft import Draft, controls_of, draft
 from pyctrl.study.json_schema import FILE_NAME
 
@@ -97,7 +98,10 @@ def _problem(model: Model, task: Draft) -> str:
     for name, move in task.moves.items():
         variable, size = model[name], abs(move) or 1.0
         lines += ["", f"[problem.controls.{_key(name)}]{_about(variable)}"]
-        for key, limit, sign in (("min", variable.minimum, -1), ("max", variable.maximum, 1)):
+        # In a diagram, the limits are often on the component that the input is connected to.
+        same = [v for v in model.variables.values() if v.varies and own_name(model, v.name) == name]
+        low, high = max(v.minimum for v in same), min(v.maximum for v in same)
+        for key, limit, sign in (("min", low, -1), ("max", high, 1)):
             if abs(limit) < 1e50:
                 lines.append(f"# {key} = {limit:g} is in the source, and can be tightened here")
             else:

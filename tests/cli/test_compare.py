@@ -68,6 +68,8 @@ def test_files_and_figures_also_when_one_method_fails(run, write, columns, tmp_p
     [
         ('"10 s"', "10 s", "line 15"),
         ('"10 s"', '"10 m"', "problem.horizon: 'm' does not convert to 's'"),
+        ("min = 0", "min =\N{NO-BREAK SPACE}0", "There is a no-break space there"),
+        ("Tank.mo", r"C:\Users\Tank.mo", "Write a path with /"),
         ("[plant]", "[plnat]", "Did you mean 'plant'?"),
         ("Tank.mo", "Tank.fmu", "holds no equations"),
         ("area = 2.0", "area = 2020-01-01", "area: '2020-01-01' is not a number"),

@@ -7,7 +7,7 @@ import jsonschema
 import pytest
 
 import pyctrl
-from pyctrl.study import methods, observation
+from pyctrl.study import load_study, methods, observation
 from pyctrl.study.json_schema import study_schema
 from pyctrl.study.reading import bundled_studies
 
@@ -85,6 +85,18 @@ def test_a_new_study_runs_and_control_pays(run, write, tmp_path, validator, sour
     results = pyctrl.compare(path)
     assert (results.ok, list(results)) == (True, ["constant", "nmpc", "linear"])
     assert max(results["nmpc"].cost, results["linear"].cost) < results["constant"].cost
+
+
+def test_new_finds_limits_on_an_alias_and_gives_every_input_a_value(run, write, tmp_path):
+    write(
+        "Valve.mo",
+        """model Valve input Real u(start=0.5); input Boolean shut; Real x(start=0, fixed=true);
+        Real opening(max=1) = u; equation der(x) = if shut then -x else opening - x; end Valve;""",
+    )
+    assert run("new Valve.mo").status == 0
+    study = load_study(tmp_path / "Valve.toml")
+    assert "# max = 1 is in the source" in study.text
+    assert list(study.signals) == ["shut"]
 
 
 def test_new_overwrites_nothing(run, write):

@@ -1,7 +1,9 @@
 """Finding sources, setting values, and what is refused."""
 
 import codecs
+import os
 import shutil
+import sys
 from math import exp
 
 import pytest
@@ -151,6 +153,12 @@ def test_files_as_windows_saves_them(encoding, tmp_path):
     path.parent.mkdir()
     path.write_bytes(codecs.encode(TANK.replace("\n", "\r\n"), encoding))
     assert load(path).equations.description == "A tank, größer als üblich"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_a_file_name_in_a_legacy_code_page(write):
+    path = write(os.fsdecode(b"Beh\xe4lter.mo"), 'model M equation assert(time < 1, ""); end M;')
+    assert load(path).equations.assertions[0].location == "Beh\N{REPLACEMENT CHARACTER}lter.mo:1"
 
 
 def test_packages_and_neighbouring_libraries(write, values_at):

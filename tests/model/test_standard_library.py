@@ -97,6 +97,8 @@ def test_tables_agree_with_scipy(library, model_of):
         + block("steffen", "smoothness=Smoothness.MonotoneContinuousDerivative2")
         + f"""Tables.CombiTable1Dv two(table=[0, 0, 1; 1, 2, 4], u={{time, -time}});
         Tables.CombiTable2Ds map({GRID}, u1=time/2, u2=5 - time);
+        Tables.CombiTable2Ds tiles({GRID}, u1=time/2, u2=5 - time,
+          smoothness=Smoothness.ConstantSegments);
         Tables.CombiTable2Dv maps({GRID}, n=2, u1={{0, time/2}}, u2={{1, 5 - time}});"""
     )
     t = np.linspace(-1.03, 7.1, 60)
@@ -104,14 +106,15 @@ def test_tables_agree_with_scipy(library, model_of):
     plane = interpolate.RegularGridInterpolator(
         ([0, 2, 3], [1, 2, 4]), [[1, 3, 2], [5, 4, 9], [0, 1, 2]], "linear", False, None
     )((t / 2, 5 - t))
+    line = interpolate.make_interp_spline(X, Y, k=1)(t)
     # SciPy's PCHIP has other slopes at the ends. Steffen's are worked by hand.
     pchip = interpolate.PchipInterpolator(X, Y)(np.where((t > 1) & (t < 5), t, np.nan))
     steffen = interpolate.CubicHermiteSpline(X, Y, [2, 0, 0, 1.25, 1, 0.5], extrapolate=False)
     expected = {
-        "line.y[1]": interpolate.make_interp_spline(X, Y, k=1)(t),
+        "line.y[1]": line,
         "held.y[1]": np.interp(t, X, Y),
         "round.y[1]": np.interp(t % 6, X, Y),
-        "steps.y[1]": Y[np.maximum(np.searchsorted(X, t) - 1, 0)],
+        "steps.y[1]": np.where((t > 0) & (t < 6), Y[np.searchsorted(X, t) - 1], line),
         "akima.y[1]": interpolate.Akima1DInterpolator(X, Y)(t),
         "makima.y[1]": interpolate.Akima1DInterpolator(X, Y, method="makima")(t),
         "pchip.y[1]": pchip,
@@ -120,6 +123,7 @@ def test_tables_agree_with_scipy(library, model_of):
         "two.y[2]": 1 - 3 * t,
         "map.y": plane,
         "maps.y[2]": plane,
+        "tiles.y": np.select([(t < 1) | (t > 4), t < 3], [plane, 3], 1),
     }
     for name, values in expected.items():
         known = np.isfinite(values)

@@ -71,11 +71,12 @@ class Session:
         if span is None or staged is None:
             return self.source.name
         line = self._bytes[staged].count(b"\n", 0, span["start"]) + 1
-        return f"{self._staged[staged].name}:{line}"
+        return f"{os.fsencode(self._staged[staged].name).decode(errors='replace')}:{line}"
 
     def _stage(self, file: Path, texts: Mapping[Path, str]) -> Path:
         top = _top_of(file)
-        copy = self._folder / "source" / top.name.split(" ")[0]
+        is_own_file = (top,) == self.source.files[-1:]  # which may be called anything
+        copy = self._folder / "source" / (f"{_ROOT}.mo" if is_own_file else top.name.split(" ")[0])
         for path, text in texts.items():
             if path.is_relative_to(top):
                 staged = copy / path.relative_to(top)

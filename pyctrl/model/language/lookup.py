@@ -62,8 +62,16 @@ class Lookup:
         for grid in (down, across):
             _require_rising(grid, strictly=True)
         u1, u2 = self._inside(down, u1, beyond), self._inside(across, u2, beyond)
-        rows = [self._straight(across, r, u2, smoothness, beyond) for r in numbers[1:, 1:].tolist()]
-        return self._straight(down, rows, u1, smoothness, beyond)
+
+        def value(kind: int) -> Value:
+            rows = [self._straight(across, r, u2, kind, beyond) for r in numbers[1:, 1:].tolist()]
+            return self._straight(down, rows, u1, kind, beyond)
+
+        if (smoothness, beyond) != (Smoothness.CONSTANT, Extrapolation.LINEAR):
+            return value(smoothness)
+        # Beyond one edge, the standard library draws straight lines in both directions.
+        inside = both(len(down) == 1 or _covers(down, u1), len(across) == 1 or _covers(across, u2))
+        return select(inside, value(smoothness), value(Smoothness.LINEAR))
 
     def _inside(self, x: np.ndarray, u: Value, beyond: int) -> Value:
         low, high = float(x[0]), float(x[-1])
@@ -72,7 +80,7 @@ class Lookup:
         if beyond == Extrapolation.NONE:
             message = tree.Literal(f"The input of a table left its range, {low:g} to {high:g}")
             check = tree.Assert(tree.Name("inside"), message, None, "")
-            self._evaluator.check(check, {"inside": both(u >= low, u <= high)})
+            self._evaluator.check(check, {"inside": _covers(x, u)})
         return u
 
     def _straight(
@@ -87,7 +95,7 @@ class Lookup:
             if 0 <= k < len(x) - 1:
                 return y[k] if smoothness == Smoothness.CONSTANT else line(k, k)
             end = max(k, 0)
-            if beyond == Extrapolation.HOLD or smoothness == Smoothness.CONSTANT or len(x) == 1:
+            if beyond == Extrapolation.HOLD or len(x) == 1:
                 return y[end]
             return line(min(end, len(x) - 2), end)
 
@@ -119,6 +127,10 @@ class Lookup:
             self._piecewise(x, u, piece, low, middle - 1),
             self._piecewise(x, u, piece, middle, high),
         )
+
+
+def _covers(grid: np.ndarray, u: Value) -> Value:
+    return both(u >= float(grid[0]), u <= float(grid[-1]))
 
 
 def _numbers(table: Value, on_file: bool, least: int) -> np.ndarray:
