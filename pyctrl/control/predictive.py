@@ -1,7 +1,7 @@
 """Receding-horizon control: what nonlinear and linear MPC have in common."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -47,14 +47,15 @@ class RecedingHorizon:
     def step(self, time: float, measured: Mapping[str, float]) -> Step:
         planner = self._planner
         try:
-            x = np.array([measured[name] for name in self.needs], dtype=float)
+            states = [measured[name] for name in self.needs]
         except KeyError as missing:
             raise InputError(
                 f"The controller needs {missing}. Add it to what is measured."
             ) from None
+        x = np.array(states, dtype=float)
         now = {name: measured[name] for name in self._signals if name in measured}
         elapsed, self._time = round(min((time - self._time) / planner.layout.step, 2)), time
-        if not np.isfinite(x.sum() + sum(now.values())):
+        if not math.isfinite(sum(states) + sum(now.values())):
             self._warm = False
             planner.observe(time, x, self._last, {})
             bad = listing(name for name in (*self.needs, *now) if not np.isfinite(measured[name]))
@@ -83,8 +84,8 @@ class RecedingHorizon:
             "relaxed" if outcome.relaxed else "backup" if outcome.by_backup else "ok"
         )
         message = "" if status == "ok" else planner.explain(outcome)
-        step = self._apply(self._good_plan[0], status, message, outcome.iterations)
-        return replace(step, cost=planner.cost(outcome))
+        inputs = self._apply(self._good_plan[0])
+        return Step(inputs, status, message, outcome.iterations, planner.cost(outcome))
 
     def prediction(self) -> Prediction | None:
         return self._planner.prediction() if self._followed_plan else None
@@ -99,13 +100,10 @@ class RecedingHorizon:
             wanted, action = self._good_plan[age], f"Applied the plan from {self._good_time:g} s."
         else:
             wanted, action = self._planner.situation.previous, "Held the last input."
-        return self._apply(
-            wanted, "failed", f"{reason[:1].upper()}{reason[1:]}. {action}", iterations
-        )
+        message = f"{reason[:1].upper()}{reason[1:]}. {action}"
+        return Step(self._apply(wanted), "failed", message, iterations)
 
-    def _apply(self, scaled: np.ndarray, status: StepStatus, message: str, iterations: int) -> Step:
+    def _apply(self, scaled: np.ndarray) -> dict[str, float]:
         planner = self._planner
         self._last = planner.situation.admissible(scaled) * planner.stage.v_scale[: len(scaled)]
-        return Step(
-            dict(zip(self._controls, self._last.tolist(), strict=True)), status, message, iterations
-        )
+        return dict(zip(self._controls, self._last.tolist(), strict=True))

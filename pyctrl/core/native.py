@@ -20,7 +20,7 @@ _LARGE_SOURCE = 1_500_000
 def native_library(files: Mapping[str, str]) -> Path:
     """The shared library of the first of these files, which may include the others."""
     level = "-O3" if sum(map(len, files.values())) < _LARGE_SOURCE else "-O1"
-    flags = [level, "-fno-math-errno", "-fno-trapping-math"]
+    flags = [level, "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
     flags += ["-march=native"] if platform.machine().lower() in ("x86_64", "amd64") else []
     flags += shlex.split(os.environ.get("PYCTRL_CFLAGS", ""))
 

@@ -55,6 +55,13 @@ class Layout:
         self._successors = self.shared[:, following].ravel()
         self._users = np.bincount(self.shared.ravel())
 
+    @property
+    def ties_intervals_or_chains(self) -> np.ndarray:
+        """By variable: whether it is an unknown, or an input that several chains share."""
+        ties = self._users > 1
+        ties[self.shared[:, : self.unknowns]] = True
+        return np.asarray(ties)
+
     def shifted(self, values: np.ndarray) -> np.ndarray:
         """A value for each variable, one interval later. Chains that part there are averaged."""
         if self.chains == 1:

@@ -89,7 +89,7 @@ class Planner:
 
     def solve(self) -> Outcome:
         outcome = self.solver.solve()
-        while outcome.solved and (broken := self._broken_floors()):
+        while outcome.solved and (broken := self._broken_floors(outcome)):
             before = self.situation
             self._enforced |= broken
             self.stage = self._method.stage(self._formulation, self._enforced)
@@ -169,14 +169,13 @@ class Planner:
         name = [*(row.name for row in rows), *stage.bound_names][worst]
         return f"'{name}' cannot be met at time {since:.6g} s"
 
-    def _broken_floors(self) -> set[str]:
+    def _broken_floors(self, outcome: Outcome) -> set[str]:
         if not self.stage.watched:
             return set()
-        values = self._at_points(self._watch, self.trajectory, slice(-1, None))
-        if not values.max() > _BROKEN:
-            return set()
-        broken = np.flatnonzero(values.max(axis=(0, 1, 2)) > _BROKEN)
-        return {self.stage.watched[k].name for k in broken}
+        excess = outcome.floor_excess
+        if excess is None:
+            excess = self._at_points(self._watch, self.trajectory, slice(-1, None)).max((0, 1, 2))
+        return {self.stage.watched[k].name for k in (excess > _BROKEN).nonzero()[0]}
 
     def _at_points(self, batch: Batch, trajectory: Trajectory, points: slice) -> np.ndarray:
         """A function of the stage, by chain, interval and point."""

@@ -36,6 +36,7 @@ class Outcome:
     chain_costs: np.ndarray  # scaled, without move and slack penalties
     relaxed: bool = False  # no plan keeps the hard limits, and this one breaks them least
     by_backup: bool = False
+    floor_excess: np.ndarray | None = None  # of each watched floor, if the solver has looked
 
 
 class Solver(Protocol):

@@ -3,6 +3,7 @@
  * Limits are numbered in one sequence: NR for each point of each element, then one move limit for
  * each variable, then one for each chain's cost, which bounds the worst case.
  */
+#pragma once
 #include "elements.c"
 
 typedef struct {
@@ -33,6 +34,7 @@ typedef struct {
     double *chain_cost;
     double *step;         /* [size + 1] */
     double *point_step;   /* [element][NP][NW] */
+    double *floor_excess; /* [NFLOORS]: the largest, over the ends of the intervals */
     double *figures;      /* see below */
 } Chains;
 
@@ -79,7 +81,15 @@ static inline double move(const Chains *c, const double *v, int i) {
     return v[i] - (c->before[i] < 0 ? c->previous[c->control[i]] : v[c->before[i]]);
 }
 
+static inline double dot(const double *a, const double *b, int n) {
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int i = 0; i < n; i++) sum += a[i] * b[i];
+    return sum;
+}
+
 static inline double along(const double *slopes, const double *change) {
+    if (NQ >= 16) return dot(slopes, change, NQ);
     double sum = 0;
     for (int i = 0; i < NQ; i++) sum += slopes[i] * change[i];
     return sum;
@@ -99,8 +109,8 @@ static void price_gaps(Chains *c) {
     c->figures[GAP_COST] = sum;
 }
 
-/* Linearize every element, and fill in the figures of the present point. */
-EXPORT void assess(Chains *c) {
+/* Linearize every element, and fill in the figures of the present point. 0 if not finite. */
+EXPORT int assess(Chains *c) {
     Elements *e = c->elements;
     linearize(e, 0, ELEMENTS(c));
     double *figures = c->figures, objective = 0;
@@ -133,6 +143,7 @@ EXPORT void assess(Chains *c) {
     }
     figures[OBJECTIVE] = objective;
     price_gaps(c);
+    return isfinite(objective + figures[GAPS] + figures[VIOLATION]);
 }
 
 /* The costates that go with the duals, and with them every element's Hessian. */
@@ -190,4 +201,18 @@ EXPORT void predict(Chains *c) {
     level_moves(c, c->step);
     for (int i = 0; i < c->size; i++) size = larger(fabs(c->step[i]), size);
     c->figures[STEP_SIZE] = size;
+}
+
+/* Take the whole step, and see how far that breaks the floors that are only watched. */
+EXPORT void finish(Chains *c) {
+    Elements *e = c->elements;
+    double excesses[NFLOORS + 1];
+    add_scaled(e->points, 1, c->point_step, ELEMENTS(c) * NP * NW);
+    add_scaled(e->v, 1, c->step, c->size);
+    memset(c->floor_excess, 0, sizeof(double) * NFLOORS);
+    for (int element = 0; element < ELEMENTS(c) && NFLOORS; element++) {
+        call(floors, e, element, NP - 1, 0, excesses, 0);
+        for (int i = 0; i < NFLOORS; i++)
+            if (excesses[i] > c->floor_excess[i]) c->floor_excess[i] = excesses[i];
+    }
 }

@@ -60,6 +60,7 @@ class Chains:
         self.bound_duals, self.step = np.zeros((2, layout.size + 1))
         self.share, self.chain_cost = np.zeros(layout.size), np.zeros(layout.chains)
         self.point_step, self.figures = np.zeros_like(trajectory.points), np.zeros(len(Figure))
+        self.floor_excess = np.zeros(len(stage.watched))
 
         steps = np.arange(layout.intervals)
         self.elements = Elements(
@@ -76,6 +77,7 @@ class Chains:
             c_source("chains.c"),
             "Chains",
             damping=0.0,
+            floor_excess=self.floor_excess,
             trusting_below=0.02,
             gap_duals=np.zeros_like(self.elements.costate),
             **{name: getattr(self, name) for name in (*own, "step", "point_step", "figures")},
@@ -89,16 +91,16 @@ class Chains:
 
     def assess(self) -> bool:
         """Linearize at the trajectory, and say whether all is finite there."""
-        self.library.assess(self.struct.address)
-        return bool(
-            np.isfinite(self.figures[[Figure.OBJECTIVE, Figure.GAPS, Figure.VIOLATION]].sum())
-        )
+        return bool(self.library.assess(self.struct.address))
 
     def curve(self) -> None:
         self.library.curve_chains(self.struct.address)
 
     def predict(self) -> None:
         self.library.predict(self.struct.address)
+
+    def finish(self) -> None:
+        self.library.finish(self.struct.address)
 
     def forget(self) -> None:
         self.duals[:], self.bound_duals[:] = 0, 0

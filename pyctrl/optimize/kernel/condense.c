@@ -169,12 +169,6 @@ static void fill_row(const Condenser *s, int limit, double *row) {
     for (int j = 0; j < c->locals; j++) row[c->shared[chain * c->locals + j]] = own[1 + j];
 }
 
-static inline double dot(const double *a, const double *b, int n) {
-    double sum = 0;
-    for (int i = 0; i < n; i++) sum += a[i] * b[i];
-    return sum;
-}
-
 /* Write the reduced QP. With a price for them, hard limits at points turn soft. 0 if not finite. */
 EXPORT int reduce(Condenser *s, double elastic_price) {
     const Chains *c = s->chains;

@@ -5,6 +5,7 @@
  * and the model at one point.
  */
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 typedef int (*Generated)(const double **, double **, long long *, double *, int);

@@ -14,6 +14,7 @@ from pyctrl.optimize.kernel.structs import Struct, integers
 from pyctrl.optimize.stage import Stage
 
 _VECTOR = 4  # rows are padded to a multiple of this many numbers
+_SOLVER_FILES = ("solver.c", "binding.c", "riccati.c", "condense.c", "chains.c")
 
 
 def c_source(name: str) -> str:
@@ -55,6 +56,8 @@ class Kernel:
             "path", stage, [stage.ode, stage.alg, stage.cost, ends[0], g[:path_rows, 0]]
         )
         terminal = _point_model("terminal", stage, [ends[1], g[path_rows:, 0]])
+        watch = limits.watch if limits else ca.SX(0, 1)
+        floors = ca.Function("floors", _arguments(stage), [ca.densify(watch)], {"cse": True})
         self.rows = g.numel()
         self.padded = -(-(stage.nx + stage.nv + 1) // _VECTOR) * _VECTOR
         self.jacobian_size = max(path[0].nnz_out(1), terminal[0].nnz_out(1), 1)
@@ -69,13 +72,14 @@ class Kernel:
                 "NJ": self.jacobian_size,
                 "START_EVALUATED": int(start_evaluated),
             },
+            "NFLOORS": watch.numel(),
             "NH": max(path[1].nnz_out(0), terminal[1].nnz_out(0), 1),
         }
         header = [
             # Long straight-line code gains nothing from the passes that take longest.
             "#pragma GCC push_options\n#ifdef __OPTIMIZE__",
             '#pragma GCC optimize("O1", "no-math-errno")\n#endif',
-            generated_code([*path, *terminal]),
+            generated_code([*path, *terminal, floors]),
             "#pragma GCC pop_options",
             *(f"#define {name} {size}" for name, size in sizes.items()),
             f"static const double coupling[NP][NP] = {_braces(grid.coupling.tolist())};",
@@ -84,7 +88,7 @@ class Kernel:
             _description("path", path),
             _description("terminal", terminal),
         ]
-        names = ["condense.c", "chains.c", "elements.c"] if limits else ["elements.c"]
+        names = [*(_SOLVER_FILES if limits else ()), "elements.c"]
         files = {name: c_source(name) for name in names} | {"stage.h": "\n".join(header) + "\n"}
         self.library = ctypes.CDLL(str(native_library(files)))
 
@@ -143,9 +147,13 @@ class Elements:
         self._library.curve(self.struct.address, first, stop)
 
 
+def _arguments(stage: Dynamics) -> list[ca.SX]:
+    return [ca.vertcat(stage.x, stage.z), stage.v, stage.d, stage.c]
+
+
 def _point_model(name: str, stage: Dynamics, outputs: Sequence[Any]) -> list[ca.Function]:
     values = ca.densify(ca.vertcat(*map(ca.SX, outputs)))
-    arguments = [ca.vertcat(stage.x, stage.z), stage.v, stage.d, stage.c]
+    arguments = _arguments(stage)
     variables, weights = ca.vertcat(*arguments[:2]), ca.SX.sym("weights", values.numel())
     hessian = ca.hessian(ca.dot(weights, values), variables)[0]
     jacobian = ca.jacobian(values, variables)

@@ -69,8 +69,6 @@ class Sqp:
                     continue
                 return self._failure(verdict.value, iteration)
             if once or self._is_last_step(search):
-                trajectory.points += chains.point_step
-                trajectory.v += chains.step[:-1]
                 return self._success(iteration)
             if iteration == 1 and chains.stage.linear:
                 chains.assess()  # the first pass moved the points, and had the cost to first order
@@ -108,15 +106,17 @@ class Sqp:
 
     def _success(self, iterations: int) -> Outcome:
         chains = self._chains
+        chains.finish()
         self._warm = True
-        excess = (
-            np.maximum(chains.level - chains.high, chains.low - chains.level)
-            if self._elastic
-            else None
+        relaxed = self._elastic and bool(
+            np.maximum(chains.level - chains.high, chains.low - chains.level)[chains.hard].max(
+                initial=0
+            )
+            > _FEASIBLE
         )
-        relaxed = excess is not None and excess[chains.hard].max(initial=0) > _FEASIBLE
         message = "no plan keeps all limits" if relaxed else "solved"
-        return Outcome(True, message, iterations, chains.chain_cost.copy(), bool(relaxed))
+        costs, floors = chains.chain_cost.copy(), chains.floor_excess
+        return Outcome(True, message, iterations, costs, relaxed, floor_excess=floors)
 
     def _failure(self, message: str, iterations: int) -> Outcome:
         self.forget()

@@ -1,0 +1,198 @@
+/* The Newton step of a quadratic over the chains, in time linear in their number and length.
+ *
+ * The cost to go is a quadratic in q = [x, v], where v is what the interval before has used. So a
+ * held input and the price of a move need no special case. Variables that several chains share,
+ * and the unknowns, are not eliminated on the way back. They meet in one dense system, the root.
+ */
+#include "chains.c"
+
+typedef struct {
+    Chains *chains;
+    int controls;
+    int root_size;
+    int row_count;
+    int *root_place;       /* [size], or -1 */
+    int *row_limit;        /* [row_count]: the limits at points that are finite, in order */
+    int *first_row;        /* [element + 1] */
+    double *gradient;      /* [element][NS], without the terms */
+    double *slope;         /* [term]: the rows, then a move and then the value of each variable */
+    double *curvature;     /* [term] */
+    double *gains;         /* [size][NS] */
+    double *root;          /* [root_size][root_size + 1] */
+    double *retired;       /* [locals][NS]: a root variable's row in the cost to go */
+    int *retired_place;    /* [locals] */
+    double *work;          /* [2 * NQ + NX][NS] */
+    double *step;          /* [size] */
+    double *element_step;  /* [element][NS] */
+    double *term_step;     /* [term] */
+} Recursion;
+
+#define MOVE_TERM(r, i) ((r)->row_count + (i))
+#define VALUE_TERM(r, i) ((r)->row_count + (r)->chains->size + (i))
+#define TERMS(r) ((r)->row_count + 2 * (r)->chains->size)
+#define ROOT(r, i, j) (r)->root[(i) * ((r)->root_size + 1) + (j)]
+#define ROUNDING 1e-14 /* a pivot below this share of its first value is noise */
+
+static inline const double *row_slopes(const Recursion *r, int row, double *value) {
+    return point_limit(r->chains->elements, r->row_limit[row] / NR, r->row_limit[row] % NR, value);
+}
+
+static inline int starts_block(const Chains *c, int k) {
+    return k == 0 || c->local[k * NV] != c->local[(k - 1) * NV];
+}
+
+/* A row along the q at an element's end, written along the q at its start. */
+static inline void carry_back(double *restrict to, const double *restrict row, const double *restrict end) {
+    double sum[NS];
+    for (int j = 0; j < NS; j++) sum[j] = j < NX ? 0 : row[j];
+    for (int m = 0; m < NX; m++) add_scaled(sum, row[m], end + m * NS, NS);
+    memcpy(to, sum, sizeof sum);
+}
+
+static void cross_element(Recursion *r, int element, int retired) {
+    const Elements *e = r->chains->elements;
+    double *to_go = r->work, *carried = to_go + NQ * NS, *end = carried + NQ * NS, row[NS], value;
+    const double *slopes = AT(e->slopes, element * NP * NW + END, NS);
+    for (int m = 0; m < NX; m++)
+        for (int j = 0; j < NS; j++) end[m * NS + j] = j == VALUE ? 0 : slopes[m * NS + j];
+    for (int i = 0; i < NQ; i++) carry_back(carried + i * NS, to_go + i * NS, end);
+    for (int i = 0; i < retired; i++) carry_back(r->retired + i * NS, memcpy(row, r->retired + i * NS, sizeof row), end);
+    for (int i = 0; i < NQ; i++) {
+        const double *hessian = AT(e->hessian, element * NQ + i, NS), gradient = r->gradient[element * NS + i];
+        for (int j = 0; j < NS; j++) row[j] = j == VALUE ? gradient : hessian[j];
+        if (i >= NX) add_scaled(row, 1, carried + i * NS, NS);
+        for (int m = 0; m < NX; m++) add_scaled(row, end[m * NS + i], carried + m * NS, NS);
+        memcpy(to_go + i * NS, row, sizeof row);
+    }
+    for (int term = r->first_row[element]; term < r->first_row[element + 1]; term++) {
+        if (r->curvature[term] == 0 && r->slope[term] == 0) continue;
+        slopes = row_slopes(r, term, &value);
+        for (int j = 0; j < NS; j++) row[j] = j == VALUE ? r->slope[term] : r->curvature[term] * slopes[j];
+        for (int i = 0; i < NQ; i++) add_scaled(to_go + i * NS, slopes[i], row, NS);
+    }
+}
+
+static inline void clear_place(double *to_go, int place) {
+    memset(to_go + place * NS, 0, sizeof(double) * NS);
+    for (int i = 0; i < NQ; i++) to_go[i * NS + place] = 0;
+}
+
+/* Choose a control for the least cost. Its place in q goes to the control that it moves from. */
+static int eliminate(Recursion *r, int variable, int place, double first_pivot) {
+    double *to_go = r->work, *gain = AT(r->gains, variable, NS), row[NS];
+    const int moved = MOVE_TERM(r, variable), own = VALUE_TERM(r, variable);
+    const double alone = to_go[place * NS + place] + r->curvature[own], pivot = alone + r->curvature[moved];
+    if (!(pivot > ROUNDING * fabs(first_pivot))) return 0;
+    memcpy(row, to_go + place * NS, sizeof row);
+    row[place] = -r->curvature[moved];
+    row[VALUE] += r->slope[own] + r->slope[moved];
+    clear_place(to_go, place);
+    to_go[place * NS + VALUE] = -r->slope[moved];
+    for (int j = 0; j < NS; j++) gain[j] = row[j] * (-1 / pivot);
+    for (int i = 0; i < NQ; i++) add_scaled(to_go + i * NS, row[i], gain, NS);
+    to_go[place * NS + place] = alone * r->curvature[moved] / pivot;
+    return 1;
+}
+
+static inline void add_to_root(Recursion *r, int i, int j, double entry) {
+    ROOT(r, i, j) += entry;
+    if (i != j) ROOT(r, j, i) += entry;
+}
+
+/* Take a root variable out of q. Its row is carried on, since the start still affects it. */
+static void retire(Recursion *r, int variable, int place, int retired) {
+    const int at = r->retired_place[retired] = r->root_place[variable];
+    memcpy(r->retired + retired * NS, r->work + place * NS, sizeof(double) * NS);
+    clear_place(r->work, place);
+    for (int i = 0; i <= retired; i++) {
+        add_to_root(r, at, r->retired_place[i], r->retired[i * NS + place]);
+        r->retired[i * NS + place] = 0;
+    }
+    ROOT(r, at, r->root_size) += r->retired[retired * NS + VALUE];
+    r->retired[retired * NS + VALUE] = 0;
+}
+
+static int sweep_back(Recursion *r, int chain) {
+    const Chains *c = r->chains;
+    int retired = 0;
+    memset(r->work, 0, sizeof(double) * NQ * NS);
+    for (int k = c->intervals - 1; k >= 0; k--) {
+        const int element = chain * c->intervals + k, *variable = c->elements->variable + element * NV;
+        cross_element(r, element, retired);
+        if (!starts_block(c, k)) continue;
+        double diagonal[NV];
+        for (int j = 0; j < NV; j++) diagonal[j] = r->work[(NX + j) * NS + NX + j];
+        for (int j = 0; j < (k ? r->controls : NV); j++)
+            if (r->root_place[variable[j]] >= 0) retire(r, variable[j], NX + j, retired++);
+            else if (!eliminate(r, variable[j], NX + j, diagonal[j])) return 0;
+    }
+    return 1;
+}
+
+static int solve_root(Recursion *r) {
+    const Chains *c = r->chains;
+    const int n = r->root_size;
+    for (int i = 0; i < c->size && n; i++) {
+        const int at = r->root_place[i], moved = MOVE_TERM(r, i), own = VALUE_TERM(r, i);
+        if (at < 0) continue;
+        ROOT(r, at, at) += r->curvature[own] + r->curvature[moved];
+        ROOT(r, at, n) += r->slope[own] + r->slope[moved];
+        if (c->before[i] < 0) continue;
+        const int from = r->root_place[c->before[i]];
+        ROOT(r, from, from) += r->curvature[moved];
+        ROOT(r, from, n) -= r->slope[moved];
+        add_to_root(r, at, from, -r->curvature[moved]);
+    }
+    double *found = r->term_step; /* free until the sweep forward */
+    for (int k = 0; k < n; k++) found[k] = fabs(ROOT(r, k, k));
+    for (int k = n - 1; k >= 0; k--) {
+        if (!(ROOT(r, k, k) > ROUNDING * found[k])) return 0;
+        for (int i = 0; i < k; i++) {
+            const double by = -ROOT(r, k, i) / ROOT(r, k, k);
+            if (by == 0) continue;
+            add_scaled(&ROOT(r, i, 0), by, &ROOT(r, k, 0), i + 1);
+            ROOT(r, i, n) += by * ROOT(r, k, n);
+        }
+    }
+    for (int k = 0; k < n; k++) found[k] = -(ROOT(r, k, n) + dot(&ROOT(r, k, 0), found, k)) / ROOT(r, k, k);
+    for (int i = 0; i < c->size && n; i++)
+        if (r->root_place[i] >= 0) r->step[i] = found[r->root_place[i]];
+    return 1;
+}
+
+/* Follow the gains, or else leave the variables as they are and close the gaps. */
+static void sweep_forward(Recursion *r, int closing_gaps) {
+    const Chains *c = r->chains;
+    const Elements *e = c->elements;
+    double q[NS], value;
+    if (closing_gaps) memset(r->step, 0, sizeof(double) * c->size);
+    for (int element = 0; element < ELEMENTS(c); element++) {
+        const int k = element % c->intervals, *variable = e->variable + element * NV;
+        if (k == 0) memset(q, 0, sizeof q);
+        for (int i = 0; i < NX && closing_gaps; i++) q[i] += gap(c, element, i);
+        if (!closing_gaps && starts_block(c, k))
+            for (int j = (k ? r->controls : NV) - 1; j >= 0; j--) {
+                const double *gain = AT(r->gains, variable[j], NS);
+                if (r->root_place[variable[j]] < 0) r->step[variable[j]] = gain[VALUE] + along(gain, q);
+                q[NX + j] = r->step[variable[j]];
+            }
+        const double *start = memcpy(AT(r->element_step, element, NS), q, sizeof q);
+        for (int term = r->first_row[element]; term < r->first_row[element + 1]; term++)
+            r->term_step[term] = along(row_slopes(r, term, &value), start);
+        for (int i = 0; i < NX; i++) q[i] = along(AT(e->slopes, element * NP * NW + END + i, NS), start);
+    }
+    for (int i = 0; i < c->size; i++) {
+        r->term_step[MOVE_TERM(r, i)] = r->step[i] - (c->before[i] < 0 ? 0 : r->step[c->before[i]]);
+        r->term_step[VALUE_TERM(r, i)] = r->step[i];
+    }
+}
+
+/* 0 if the quadratic is not strictly convex. */
+static int newton_step(Recursion *r) {
+    memset(r->root, 0, sizeof(double) * r->root_size * (r->root_size + 1));
+    for (int chain = 0; chain < r->chains->chains; chain++)
+        if (!sweep_back(r, chain)) return 0;
+    if (!solve_root(r)) return 0;
+    sweep_forward(r, 0);
+    return 1;
+}

@@ -1,0 +1,3 @@
+/* All that SQP calls. */
+#include "binding.c"
+#include "condense.c"
