@@ -13,6 +13,7 @@ typedef struct {
     int locals;           /* variables of one chain */
     int size;             /* variables of the tree; the worst case's cost comes after them */
     int worst_case;
+    int keeping_costates;
     double damping;       /* added to each element's Hessian, to keep the step short */
     double trusting_below; /* with more damping, the duals are too rough to enter the Hessian */
     int *local;           /* [interval][NV] */
@@ -146,29 +147,54 @@ EXPORT int assess(Chains *c) {
     return isfinite(objective + figures[GAPS] + figures[VIOLATION]);
 }
 
-/* The costates that go with the duals, and with them every element's Hessian. */
+/* From the costate at an element's end to that at its start, with the model as it is linearized. */
+static void carry_costate(const Chains *c, int element, double *costate) {
+    const Elements *e = c->elements;
+    double value, *at_end = memcpy(AT(e->costate, element, NX), costate, sizeof(double) * NX);
+    memset(costate, 0, sizeof(double) * NS);
+    add_scaled(costate, e->weight[element], AT(e->cost, element, NS), NS);
+    for (int i = 0; i < NX; i++) add_scaled(costate, at_end[i], AT(e->slopes, element * NP * NW + END + i, NS), NS);
+    for (int limit = element * NP * NR; limit < (element + 1) * NP * NR; limit++)
+        if (c->duals[limit] != 0) add_scaled(costate, c->duals[limit], point_limit(e, limit / NR, limit % NR, &value), NS);
+}
+
+static inline double cost_share(const Chains *c, int chain) {
+    return c->worst_case ? c->duals[FIRST_WORST(c) + chain] : c->chain_weight[chain];
+}
+
+/* The costates that go with the duals, unless they are kept, and with them every Hessian. */
 EXPORT void curve_chains(Chains *c) {
     Elements *e = c->elements;
     double largest = 0;
     for (int chain = 0; chain < c->chains; chain++) {
-        double costate[NS] = {0}, value;
+        double costate[NS] = {0};
         for (int element = (chain + 1) * c->intervals - 1; element >= chain * c->intervals; element--) {
-            e->weight[element] = c->worst_case ? c->duals[FIRST_WORST(c) + chain] : c->chain_weight[chain];
-            double *at_end = memcpy(AT(e->costate, element, NX), costate, sizeof(double) * NX);
+            e->weight[element] = cost_share(c, chain);
+            if (!c->keeping_costates) carry_costate(c, element, costate);
             curve_element(e, element, c->damping < c->trusting_below);
             for (int i = 0; i < NQ; i++) e->hessian[(element * NQ + i) * NS + i] += c->damping * c->chain_weight[chain];
-            memset(costate, 0, sizeof costate);
-            add_scaled(costate, e->weight[element], AT(e->cost, element, NS), NS);
-            for (int i = 0; i < NX; i++) add_scaled(costate, at_end[i], AT(e->slopes, element * NP * NW + END + i, NS), NS);
-            for (int limit = element * NP * NR; limit < (element + 1) * NP * NR; limit++)
-                if (c->duals[limit] != 0)
-                    add_scaled(costate, c->duals[limit], point_limit(e, limit / NR, limit % NR, &value), NS);
             memcpy(AT(c->gap_duals, element, NX), costate, sizeof(double) * NX);
             for (int i = 0; i < NX; i++) largest = larger(fabs(costate[i]), largest);
         }
     }
     c->figures[LARGEST_MULTIPLIER] = largest;
     price_gaps(c);
+}
+
+/* The costates after the step. Unlike new ones, they do not jump when a setpoint does. */
+EXPORT void foresee_costates(Chains *c) {
+    Elements *e = c->elements;
+    for (int chain = 0; chain < c->chains; chain++) {
+        double costate[NS] = {0};
+        for (int element = (chain + 1) * c->intervals - 1; element >= chain * c->intervals; element--) {
+            e->weight[element] = cost_share(c, chain);
+            carry_costate(c, element, costate);
+            for (int i = 0; i < NQ; i++) {
+                const double step = i < NX ? c->point_step[(size_t)element * NP * NW + i] : c->step[e->variable[element * NV + i - NX]];
+                add_scaled(costate, step, AT(e->hessian, element * NQ + i, NS), NS);
+            }
+        }
+    }
 }
 
 /* Carry the step of the variables through the chains, to the points, the costs and the limits. */

@@ -77,6 +77,7 @@ class Chains:
             c_source("chains.c"),
             "Chains",
             damping=0.0,
+            keeping_costates=0,
             floor_excess=self.floor_excess,
             trusting_below=0.02,
             gap_duals=np.zeros_like(self.elements.costate),
@@ -102,6 +103,9 @@ class Chains:
     def finish(self) -> None:
         self.library.finish(self.struct.address)
 
+    def foresee_costates(self) -> None:
+        self.library.foresee_costates(self.struct.address)
+
     def forget(self) -> None:
         self.duals[:], self.bound_duals[:] = 0, 0
         self.duals[self.first_worst :] = self.situation.weights
@@ -109,6 +113,7 @@ class Chains:
     def shift(self) -> None:
         """The duals move on with the trajectory. Those of the last interval stay as they are."""
         self.elements.duals[:, :-1] = self.elements.duals[:, 1:]
+        self.elements.costate[:, :-2] = self.elements.costate[:, 1:-1]
         for duals in (self.bound_duals[:-1], self.duals[self.first_move : self.first_worst]):
             duals[:] = self.layout.shifted(duals)
 

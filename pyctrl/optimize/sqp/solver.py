@@ -56,6 +56,7 @@ class Sqp:
         chains = self._chains
         trajectory, situation = chains.trajectory, chains.situation
         once = self._real_time and self._warm
+        chains.struct.fields.keeping_costates = once
         self._newton.tolerance = _REAL_TIME_NEWTON_TOLERANCE if once else _NEWTON_TOLERANCE
         if chains.stage.linear:
             self._newton.tolerance = math.inf
@@ -106,6 +107,8 @@ class Sqp:
 
     def _success(self, iterations: int) -> Outcome:
         chains = self._chains
+        if self._real_time:
+            chains.foresee_costates()
         chains.finish()
         self._warm = True
         relaxed = self._elastic and bool(
