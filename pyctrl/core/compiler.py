@@ -31,12 +31,18 @@ def compiler_command() -> list[str]:
 
 
 def compile_library(sources: Sequence[Path], library: Path, flags: Sequence[str]) -> None:
-    """Compile C files into one shared library."""
-    command = [*compiler_command(), "-shared", "-fPIC", *flags, *map(str, sources)]
+    """Compile C files, or link object files, into one shared library."""
+    _run(["-shared", "-fPIC", *flags, *map(str, sources), "-o", str(library), "-lm"])
+
+
+def compile_object(source: Path, target: Path, flags: Sequence[str]) -> None:
+    _run(["-c", "-fPIC", *flags, str(source), "-o", str(target)])
+
+
+def _run(arguments: Sequence[str]) -> None:
+    command = [*compiler_command(), *arguments]
     try:
-        done = subprocess.run(
-            [*command, "-o", str(library), "-lm"], capture_output=True, text=True, errors="replace"
-        )
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
     except OSError as error:
         raise RunError(
             f"Cannot start the C compiler '{command[0]}': {error.strerror}. Check CC."

@@ -4,38 +4,65 @@ import functools
 import os
 import platform
 import shlex
+import sys
 import tempfile
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import casadi as ca
 
+from pyctrl.core.batch import usable_threads
 from pyctrl.core.cache import cached_file, digest
-from pyctrl.core.compiler import LIBRARY_SUFFIX, compile_library, compiler_command
+from pyctrl.core.compiler import LIBRARY_SUFFIX, compile_library, compile_object, compiler_command
 
-# Above this many characters of generated code, optimising harder takes longer than it saves.
+# Optimising straight-line code takes time that grows faster than its length, and gains little past
+# -O1. Above this many characters, even that takes longer than it saves.
 _LARGE_SOURCE = 1_500_000
+_LONG_FUNCTIONS = 600_000
 
 
-def native_library(files: Mapping[str, str]) -> Path:
-    """The shared library of the first of these files, which may include the others."""
-    level = "-O3" if sum(map(len, files.values())) < _LARGE_SOURCE else "-O1"
-    flags = [level, "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
-    flags += ["-march=native"] if platform.machine().lower() in ("x86_64", "amd64") else []
-    flags += shlex.split(os.environ.get("PYCTRL_CFLAGS", ""))
+def native_library(files: Mapping[str, str], linked: Sequence[Sequence[ca.Function]] = ()) -> Path:
+    """The shared library of the first of these files, which may include the others.
+
+    Each list of `linked` functions is compiled beside it, and is cached on its own.
+    """
+    units = [(files, "-O3" if sum(map(len, files.values())) < _LARGE_SOURCE else "-O1")]
+    for functions in linked:
+        code = generated_code(functions)
+        units.append(({"generated.c": code}, "-O1" if len(code) < _LONG_FUNCTIONS else "-O0"))
+    keyed = [(_key(texts, level), texts, level) for texts, level in units]
 
     def build(library: Path) -> None:
+        with ThreadPoolExecutor(usable_threads()) as pool:
+            compile_library(list(pool.map(lambda unit: _object_file(*unit), keyed)), library, [])
+
+    return cached_file("native", digest(*(key for key, _, _ in keyed)) + LIBRARY_SUFFIX, build)
+
+
+def _flags(level: str) -> list[str]:
+    flags = [level, "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
+    flags += ["-fno-semantic-interposition"] if sys.platform == "linux" else []
+    flags += ["-march=native"] if platform.machine().lower() in ("x86_64", "amd64") else []
+    return flags + shlex.split(os.environ.get("PYCTRL_CFLAGS", ""))
+
+
+def _key(files: Mapping[str, str], level: str) -> str:
+    return digest(*files.values(), *_flags(level), *compiler_command(), _processor())
+
+
+def _object_file(key: str, files: Mapping[str, str], level: str) -> Path:
+    def build(target: Path) -> None:
         with tempfile.TemporaryDirectory(prefix="pyctrl-") as folder:
             for name, text in files.items():
                 Path(folder, name).write_text(text, encoding="utf-8")
-            compile_library([Path(folder, next(iter(files)))], library, flags)
+            compile_object(Path(folder, next(iter(files))), target, _flags(level))
 
-    key = digest(*files.values(), *flags, *compiler_command(), _processor())
-    return cached_file("native", key + LIBRARY_SUFFIX, build)
+    return cached_file("native", f"{key}.o", build)
 
 
 def generated_code(functions: Sequence[ca.Function]) -> str:
-    generator = ca.CodeGenerator("generated.c")
+    generator = ca.CodeGenerator(f"{functions[0].name()}_code.c")
     for function in functions:
         generator.add(function)
     return str(generator.dump())

@@ -39,6 +39,11 @@ class Grid:
             else np.arange(1, len(self.samples) - 1)
         )
 
+    @property
+    def is_explicit(self) -> bool:
+        """Whether the end follows from the start with no equation to solve."""
+        return len(self.tau) == 2 and not self.drives[1] and self.coupling[1, 1] == 1
+
     def starts_needed(self, checks: np.ndarray) -> bool:
         """Whether the model is evaluated at an interval's first point."""
         return bool(checks[0].any() or self.drives[0] or self.weights[0])

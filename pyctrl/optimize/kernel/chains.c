@@ -82,17 +82,18 @@ static inline double move(const Chains *c, const double *v, int i) {
     return v[i] - (c->before[i] < 0 ? c->previous[c->control[i]] : v[c->before[i]]);
 }
 
-static inline double dot(const double *a, const double *b, int n) {
-    double sum = 0;
-#pragma omp simd reduction(+ : sum)
-    for (int i = 0; i < n; i++) sum += a[i] * b[i];
-    return sum;
-}
-
 static inline double along(const double *slopes, const double *change) {
     if (NQ >= 16) return dot(slopes, change, NQ);
     double sum = 0;
     for (int i = 0; i < NQ; i++) sum += slopes[i] * change[i];
+    return sum;
+}
+
+/* The same for the slopes of one of a point's [x, z]. */
+static inline double entry_along(const double *slopes, int w, const double *change) {
+    if (!FEW_COLUMNS) return along(slopes, change);
+    double sum = 0;
+    EACH_COLUMN(q, GROUP(w)) sum += q == VALUE ? 0 : slopes[q] * change[q];
     return sum;
 }
 
@@ -208,7 +209,7 @@ EXPORT void predict(Chains *c) {
             for (int i = 0; i < NX; i++) change[i] = gap(c, element, i) + (k ? point_step[i - NW] : 0);
             for (int j = 0; j < NV; j++) change[NX + j] = c->step[e->variable[element * NV + j]];
             for (int i = 0; i < NP * NW; i++) {
-                point_step[i] = along(AT(e->slopes, element * NP * NW + i, NS), change);
+                point_step[i] = entry_along(AT(e->slopes, element * NP * NW + i, NS), i % NW, change);
                 size = larger(fabs(point_step[i]), size);
             }
             c->chain_cost[chain] += e->cost[element * NS + VALUE] + along(AT(e->cost, element, NS), change);

@@ -2,12 +2,8 @@
  *
  * An element is a function of q = [x at its start, v]. Its derivatives are kept as rows of NS
  * numbers: the slopes along q, then the value. "stage.h" is generated: sizes, the grid's tables,
- * and the model at one point.
+ * the model at one point, and the tables of groups.py.
  */
-#include <math.h>
-#include <stdlib.h>
-#include <string.h>
-
 typedef int (*Generated)(const double **, double **, long long *, double *, int);
 
 /* Outputs of [x, z, v], their Jacobian, and the Hessian of their weighted sum, both by entries. */
@@ -18,6 +14,8 @@ typedef struct {
 } PointModel;
 
 #include "stage.h"
+
+#include "linear.c"
 
 #ifdef _WIN32
 #define EXPORT __declspec(dllexport)
@@ -52,7 +50,7 @@ typedef struct {
     double *coefficients; /* [scenario][NC] */
     int *scenario;        /* [element] */
     int *last;            /* [element]: whether it ends the horizon */
-    double *factors;      /* [element][NU][NU] */
+    double *factors;      /* [element][group][its unknowns][its unknowns] */
     int *pivots;          /* [element][NU] */
     double *jacobians;    /* [element][NP + 1][NJ] */
     double *slopes;       /* [element][NP][NW][NS] */
@@ -67,58 +65,16 @@ typedef struct {
 
 #define AT(array, element, size) ((array) + (size_t)(element) * (size))
 
-static inline void add_scaled(double *restrict to, double by, const double *restrict from, int n) {
-    for (int i = 0; i < n; i++) to[i] += by * from[i];
-}
-
-static inline void swap(double *restrict a, double *restrict b, int n) {
-    for (int i = 0; i < n; i++) {
-        double kept = a[i];
-        a[i] = b[i];
-        b[i] = kept;
-    }
-}
-
-/* LU with row pivoting, and the diagonal inverted. Skipping zeros uses most of the sparsity. */
-static void factorize(double *a, int *pivots) {
-    for (int k = 0; k < NU; k++) {
-        int best = k;
-        for (int i = k + 1; i < NU; i++)
-            if (fabs(a[i * NU + k]) > 4 * fabs(a[best * NU + k])) best = i;
-        pivots[k] = best;
-        if (best != k) swap(a + k * NU, a + best * NU, NU);
-        double inverse = a[k * NU + k] = 1 / a[k * NU + k];
-        for (int i = k + 1; i < NU; i++)
-            if (a[i * NU + k] != 0)
-                add_scaled(a + i * NU + k + 1, -(a[i * NU + k] *= inverse), a + k * NU + k + 1, NU - k - 1);
-    }
-}
-
-static void solve(const double *a, const int *pivots, double *b) {
-    double row[NS];
-    for (int k = 0; k < NU; k++)
-        if (pivots[k] != k) swap(b + k * NS, b + pivots[k] * NS, NS);
-    for (int i = 1; i < NU; i++) {
-        memcpy(row, b + i * NS, sizeof row);
-        for (int k = 0; k < i; k++)
-            if (a[i * NU + k] != 0) add_scaled(row, -a[i * NU + k], b + k * NS, NS);
-        memcpy(b + i * NS, row, sizeof row);
-    }
-    for (int i = NU - 1; i >= 0; i--) {
-        memcpy(row, b + i * NS, sizeof row);
-        for (int k = i + 1; k < NU; k++)
-            if (a[i * NU + k] != 0) add_scaled(row, -a[i * NU + k], b + k * NS, NS);
-        for (int j = 0; j < NS; j++) b[i * NS + j] = row[j] * a[i * NU + i];
-    }
-}
-
-static void solve_transposed(const double *a, const int *pivots, double *b) {
-    for (int k = 0; k < NU; k++)
-        add_scaled(b + k + 1, -(b[k] *= a[k * NU + k]), a + k * NU + k + 1, NU - k - 1);
-    for (int k = NU - 1; k > 0; k--) add_scaled(b, -b[k], a + k * NU, k);
-    for (int k = NU - 1; k >= 0; k--)
-        if (pivots[k] != k) swap(b + k, b + pivots[k], 1);
-}
+#define GROUP(w) (GROUPS == 1 ? 0 : group_of[w])
+#define SIZE(group) (GROUPS == 1 ? NU : first_unknown[(group) + 1] - first_unknown[group])
+#define PLACE(entry) (GROUPS == 1 ? (entry) - GIVEN : place_in_group[entry])
+#define COLUMN(group, q) (GROUPS == 1 ? (q) : column_in_group[(group) * (NQ + 1) + (q)])
+#define FACTORS(e, element, group) (AT((e)->factors, element, first_factor[GROUPS]) + first_factor[group])
+#define PIVOTS(e, element, group) (AT((e)->pivots, element, NU) + first_unknown[group])
+/* A group's columns of q, the value among them. */
+#define EACH_COLUMN(q, group) \
+    for (int at_ = first_column[group], q; at_ < first_column[(group) + 1] && (q = columns_of_groups[at_], 1); at_++)
+#define FEW_COLUMNS (4 * NB < NS) /* then picking them out beats vector instructions on all */
 
 static void call(Generated function, const Elements *e, int element, int point, const double *weights,
                  double *first_result, double *second_result) {
@@ -135,60 +91,72 @@ static void call(Generated function, const Elements *e, int element, int point, 
 
 /* Add `by` times the slopes of one of a point's [x, z, v] to a row. */
 static inline void add_slopes(double *row, double by, const double *point_slopes, int column) {
-    if (column < NW) add_scaled(row, by, point_slopes + column * NS, NS);
-    else row[column - NZ] += by;
+    if (column >= NW) row[column - NZ] += by;
+    else if (!FEW_COLUMNS) add_scaled(row, by, point_slopes + column * NS, NS);
+    else EACH_COLUMN(q, GROUP(column)) row[q] += by * point_slopes[column * NS + q];
 }
 
-/* Fill in the Newton matrix and, in the slopes' place, the right sides. Returns the residual. */
+/* Fill in the Newton matrices and, in the slopes' place, the right sides. Returns the residual. */
 static double assemble(const Elements *e, int element, double outputs[NP][NF]) {
     const double *points = AT(e->points, element, NP * NW);
-    double *matrix = AT(e->factors, element, NU * NU), *right = AT(e->slopes, element, NP * NW * NS);
-    memset(matrix, 0, sizeof(double) * NU * NU);
-    memset(right, 0, sizeof(double) * NP * NW * NS);
+    double *right = AT(e->slopes, element, NP * NW * NS);
+#define MATRIX(g, row, entry) FACTORS(e, element, g)[PLACE(row) * SIZE(g) + PLACE(entry)]
+#define RIGHT(g, row, q) right[(row) * NS + COLUMN(g, q)]
+    memset(FACTORS(e, element, 0), 0, sizeof(double) * first_factor[GROUPS]);
+    for (int row = GIVEN; row < NP * NW; row++) memset(right + row * NS, 0, sizeof(double) * NB);
     for (int i = 0; i < NX; i++) right[i * NS + i] = 1;
     for (int j = 1; j < NP; j++)
-        for (int m = 0; m < NP; m++)
-            for (int i = 0; i < NX; i++) {
-                int row = j * NW + i;
-                right[row * NS + VALUE] -= coupling[j][m] * points[m * NW + i];
-                if (m == 0) right[row * NS + i] = -coupling[j][m];
-                else matrix[(row - GIVEN) * NU + m * NW + i - GIVEN] = coupling[j][m];
-            }
+        for (int i = 0; i < NX; i++) {
+            const int row = j * NW + i, g = GROUP(i);
+            RIGHT(g, row, i) = -coupling[j][0];
+            for (int m = 0; m < NP; m++) RIGHT(g, row, VALUE) -= coupling[j][m] * points[m * NW + i];
+            for (int m = 1; m < NP; m++) MATRIX(g, row, m * NW + i) = coupling[j][m];
+        }
     for (int j = FIRST_POINT; j < NP; j++) {
         double *jacobian = AT(e->jacobians, element, (NP + 1) * NJ) + j * NJ;
         call(path.first, e, element, j, 0, outputs[j], jacobian);
-        for (int i = 0; i < NX && drives[j]; i++)
-            right[(drives[j] * NW + i) * NS + VALUE] += e->step * outputs[j][i];
-        for (int i = NX; i < NW; i++) right[(j * NW + i) * NS + VALUE] = -outputs[j][i];
+        for (int i = 0; i < NX && drives[j]; i++) RIGHT(GROUP(i), drives[j] * NW + i, VALUE) += e->step * outputs[j][i];
+        for (int i = NX; i < NW; i++) RIGHT(GROUP(i), j * NW + i, VALUE) = -outputs[j][i];
         for (int k = 0; k < path.jacobian_size; k++) {
             int output = path.jacobian_row[k], column = path.jacobian_column[k];
             if (output >= NW || (output < NX && !drives[j])) continue;
-            int row = (output < NX ? drives[j] : j) * NW + output;
+            const int row = (output < NX ? drives[j] : j) * NW + output, g = GROUP(output);
             double entry = output < NX ? -e->step * jacobian[k] : jacobian[k];
-            if (column >= NW) right[row * NS + column - NZ] -= entry;
-            else if (j == 0 && column < NX) right[row * NS + column] -= entry;
-            else matrix[(row - GIVEN) * NU + j * NW + column - GIVEN] += entry;
+            if (column >= NW) RIGHT(g, row, column - NZ) -= entry;
+            else if (j == 0 && column < NX) RIGHT(g, row, column) -= entry;
+            else MATRIX(g, row, j * NW + column) += entry;
         }
     }
     double residual = 0;
-    for (int i = GIVEN; i < NP * NW; i++) residual += fabs(right[i * NS + VALUE]);
+    for (int row = GIVEN; row < NP * NW; row++) residual += fabs(RIGHT(GROUP(row % NW), row, VALUE));
     return residual;
+}
+
+/* Turn the right sides into slopes. Those outside a group's columns are zero, and stay so. */
+static void solve_groups(const Elements *e, int element) {
+    double *slopes = AT(e->slopes, element, NP * NW * NS), packed[NB];
+    for (int g = 0; g < GROUPS && !EXPLICIT; g++) {
+        factorize(FACTORS(e, element, g), PIVOTS(e, element, g), SIZE(g));
+        solve(FACTORS(e, element, g), PIVOTS(e, element, g), SIZE(g), slopes, entry_of_unknown + first_unknown[g]);
+    }
+    for (int row = GIVEN; row < NP * NW && GROUPS > 1; row++) {
+        const double *next = memcpy(packed, slopes + row * NS, sizeof packed);
+        memset(slopes + row * NS, 0, sizeof packed);
+        EACH_COLUMN(q, GROUP(row % NW)) slopes[row * NS + q] = *next++;
+    }
 }
 
 /* Newton's method on the points. The slopes' last column ends as its last step. */
 static void solve_points(Elements *e, int element, double outputs[NP][NF]) {
     double *points = AT(e->points, element, NP * NW), *slopes = AT(e->slopes, element, NP * NW * NS);
-    double *factors = AT(e->factors, element, NU * NU), step[NP * NW] = {0};
-    double residual_before = INFINITY, size = 0;
-    int *pivots = AT(e->pivots, element, NU);
+    double step[NP * NW] = {0}, residual_before = INFINITY, size = 0;
     for (int pass = 1, halvings = 0;;) {
         double residual = assemble(e, element, outputs);
         if (pass > 1 && !(residual < residual_before) && halvings++ < 8) {
             for (int i = GIVEN; i < NP * NW; i++) points[i] -= (step[i] /= 2);
             continue;
         }
-        factorize(factors, pivots);
-        solve(factors, pivots, slopes + GIVEN * NS);
+        solve_groups(e, element);
         size = 0;
         for (int i = GIVEN; i < NP * NW; i++) {
             if (!e->passes) slopes[i * NS + VALUE] = 0;
@@ -252,6 +220,10 @@ static void add_gradient(const PointModel *model, const double *jacobian, const 
             gradient[model->jacobian_column[k]] += weights[model->jacobian_row[k]] * jacobian[k];
 }
 
+static inline int depends_on(int group, int q) {
+    return COLUMN(group, q) > (q ? COLUMN(group, q - 1) : -1);
+}
+
 static void add_hessian(const PointModel *model, Elements *e, int element, int point,
                         const double *weights) {
     if (!model->hessian_size) return;
@@ -261,14 +233,21 @@ static void add_hessian(const PointModel *model, Elements *e, int element, int p
     /* The entries come column by column, and the matrix is symmetric. */
     for (int k = 0; k < model->hessian_size;) {
         int column = model->hessian_column[k];
+        int within_group = FEW_COLUMNS && column < NW;
         memset(row, 0, sizeof row);
-        for (; k < model->hessian_size && model->hessian_column[k] == column; k++)
-            add_slopes(row, entries[k], slopes, model->hessian_row[k]);
+        for (; k < model->hessian_size && model->hessian_column[k] == column; k++) {
+            const int other = model->hessian_row[k];
+            add_slopes(row, entries[k], slopes, other);
+            within_group = within_group && (other < NW ? GROUP(other) == GROUP(column) : depends_on(GROUP(column), other - NZ));
+        }
         if (model == &terminal) row[VALUE] = 0;
         if (column >= NW) add_scaled(hessian + (column - NZ) * NS, 1, row, NS);
-        else
-            for (int i = 0; i < NQ; i++)
-                if (slopes[column * NS + i] != 0) add_scaled(hessian + i * NS, slopes[column * NS + i], row, NS);
+        else EACH_COLUMN(i, GROUP(column)) {
+            const double by = slopes[column * NS + i];
+            if (i == VALUE || by == 0) continue;
+            if (!within_group) add_scaled(hessian + i * NS, by, row, NS);
+            else EACH_COLUMN(q, GROUP(column)) hessian[i * NS + q] += by * row[q];
+        }
     }
 }
 
@@ -291,7 +270,13 @@ static void curve_element(Elements *e, int element, int with_duals) {
         for (int i = 1; i < NT; i++) end_weights[i] = duals[(NP - 1) * NR + NG_PATH + i - 1];
         add_gradient(&terminal, jacobians + NP * NJ, end_weights, adjoint + END);
     }
-    solve_transposed(AT(e->factors, element, NU * NU), AT(e->pivots, element, NU), adjoint + GIVEN);
+    for (int g = 0; g < GROUPS && !EXPLICIT; g++) {
+        const int *entries = entry_of_unknown + first_unknown[g];
+        double own[NU];
+        for (int k = 0; k < SIZE(g); k++) own[k] = adjoint[entries[k]];
+        solve_transposed(FACTORS(e, element, g), PIVOTS(e, element, g), SIZE(g), own);
+        for (int k = 0; k < SIZE(g); k++) adjoint[entries[k]] = own[k];
+    }
 
     memset(AT(e->hessian, element, NQ * NS), 0, sizeof(double) * NQ * NS);
     for (int j = FIRST_POINT; j < NP; j++) {

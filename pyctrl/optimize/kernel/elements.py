@@ -8,8 +8,9 @@ from typing import Any, Protocol
 import casadi as ca
 import numpy as np
 
-from pyctrl.core.native import generated_code, native_library
+from pyctrl.core.native import native_library
 from pyctrl.optimize.grid import Grid
+from pyctrl.optimize.kernel.groups import Groups
 from pyctrl.optimize.kernel.structs import Struct, integers
 from pyctrl.optimize.stage import Stage
 
@@ -59,11 +60,13 @@ class Kernel:
         watch = limits.watch if limits else ca.SX(0, 1)
         floors = ca.Function("floors", _arguments(stage), [ca.densify(watch)], {"cse": True})
         self.rows = g.numel()
-        self.padded = -(-(stage.nx + stage.nv + 1) // _VECTOR) * _VECTOR
+        self.padded = _padded(stage.nx + stage.nv + 1)
         self.jacobian_size = max(path[0].nnz_out(1), terminal[0].nnz_out(1), 1)
-        self.unknowns = (
-            len(grid.tau) * (stage.nx + stage.nz) - stage.nx - stage.nz * (not start_evaluated)
-        )
+        nw, points = stage.nx + stage.nz, len(grid.tau)
+        given = stage.nx if start_evaluated else nw
+        self.unknowns = points * nw - given
+        groups = Groups(ca.DM(path[0].sparsity_out(1))[:nw, :].sparsity(), stage.nx, points, given)
+        self.factor_size = groups.factor_size
         sizes = {
             **{"NX": stage.nx, "NZ": stage.nz, "NV": stage.nv, "NP": len(grid.tau)},
             **{"ND": stage.d.numel(), "NC": stage.c.numel(), "NG": self.rows, "NG_PATH": path_rows},
@@ -72,15 +75,21 @@ class Kernel:
                 "NJ": self.jacobian_size,
                 "START_EVALUATED": int(start_evaluated),
             },
+            **{"GROUPS": groups.count, "NB": _padded(groups.width)},
+            "EXPLICIT": int(grid.is_explicit and not stage.nz),
             "NFLOORS": watch.numel(),
             "NH": max(path[1].nnz_out(0), terminal[1].nnz_out(0), 1),
         }
+        functions = [*path, *terminal, floors]
         header = [
-            # Long straight-line code gains nothing from the passes that take longest.
-            "#pragma GCC push_options\n#ifdef __OPTIMIZE__",
-            '#pragma GCC optimize("O1", "no-math-errno")\n#endif',
-            generated_code([*path, *terminal, floors]),
-            "#pragma GCC pop_options",
+            *(
+                f"int {f.name()}(const double **, double **, long long *, double *, int);"
+                for f in functions
+            ),
+            *(
+                f"static const int {name}[] = {_braces(table.tolist())};"
+                for name, table in groups.tables.items()
+            ),
             *(f"#define {name} {size}" for name, size in sizes.items()),
             f"static const double coupling[NP][NP] = {_braces(grid.coupling.tolist())};",
             f"static const double quadrature[NP] = {_braces(grid.weights.tolist())};",
@@ -88,9 +97,9 @@ class Kernel:
             _description("path", path),
             _description("terminal", terminal),
         ]
-        names = [*(_SOLVER_FILES if limits else ()), "elements.c"]
+        names = [*(_SOLVER_FILES if limits else ()), "elements.c", "linear.c"]
         files = {name: c_source(name) for name in names} | {"stage.h": "\n".join(header) + "\n"}
-        self.library = ctypes.CDLL(str(native_library(files)))
+        self.library = ctypes.CDLL(str(native_library(files, [functions[1:2], [functions[0], *functions[2:]]])))
 
 
 class Elements:
@@ -132,7 +141,7 @@ class Elements:
                 "scenario": integers(scenario),
                 "last": integers(last),
             },
-            factors=np.zeros((self.count, kernel.unknowns**2)),
+            factors=np.zeros((self.count, kernel.factor_size)),
             pivots=integers(np.zeros((self.count, kernel.unknowns))),
             jacobians=np.zeros((self.count, per_point + 1, kernel.jacobian_size)),
             **{"slopes": self.slopes, "cost": self.cost, "rows": self.rows, "duals": self.duals},
@@ -145,6 +154,10 @@ class Elements:
 
     def curve(self, first: int, stop: int) -> None:
         self._library.curve(self.struct.address, first, stop)
+
+
+def _padded(width: int) -> int:
+    return -(-width // _VECTOR) * _VECTOR
 
 
 def _arguments(stage: Dynamics) -> list[ca.SX]:

@@ -42,11 +42,18 @@ static inline int starts_block(const Chains *c, int k) {
 }
 
 /* A row along the q at an element's end, written along the q at its start. */
-static inline void carry_back(double *restrict to, const double *restrict row, const double *restrict end) {
+static inline void carry_back(double *to, const double *row, const double *end) {
     double sum[NS];
     for (int j = 0; j < NS; j++) sum[j] = j < NX ? 0 : row[j];
     for (int m = 0; m < NX; m++) add_scaled(sum, row[m], end + m * NS, NS);
     memcpy(to, sum, sizeof sum);
+}
+
+/* The same for a column of rows. Here the zeros between groups can be skipped. */
+static inline void add_carried(double *restrict row, int i, const double *restrict rows, const double *restrict end) {
+    if (i >= NX) add_scaled(row, 1, rows + i * NS, NS);
+    for (int m = 0; m < NX; m++)
+        if (GROUPS == 1 || end[m * NS + i] != 0) add_scaled(row, end[m * NS + i], rows + m * NS, NS);
 }
 
 static void cross_element(Recursion *r, int element, int retired) {
@@ -55,20 +62,27 @@ static void cross_element(Recursion *r, int element, int retired) {
     const double *slopes = AT(e->slopes, element * NP * NW + END, NS);
     for (int m = 0; m < NX; m++)
         for (int j = 0; j < NS; j++) end[m * NS + j] = j == VALUE ? 0 : slopes[m * NS + j];
-    for (int i = 0; i < NQ; i++) carry_back(carried + i * NS, to_go + i * NS, end);
-    for (int i = 0; i < retired; i++) carry_back(r->retired + i * NS, memcpy(row, r->retired + i * NS, sizeof row), end);
+    for (int i = 0; i < NQ; i++) {
+        if (!FEW_COLUMNS) carry_back(carried + i * NS, to_go + i * NS, end);
+        else { /* by symmetry */
+            add_carried(memset(row, 0, sizeof row), i, to_go, end);
+            for (int j = 0; j < NQ; j++) carried[j * NS + i] = row[j];
+            carried[i * NS + VALUE] = to_go[i * NS + VALUE];
+        }
+    }
+    for (int i = 0; i < retired; i++) carry_back(r->retired + i * NS, r->retired + i * NS, end);
     for (int i = 0; i < NQ; i++) {
         const double *hessian = AT(e->hessian, element * NQ + i, NS), gradient = r->gradient[element * NS + i];
         for (int j = 0; j < NS; j++) row[j] = j == VALUE ? gradient : hessian[j];
-        if (i >= NX) add_scaled(row, 1, carried + i * NS, NS);
-        for (int m = 0; m < NX; m++) add_scaled(row, end[m * NS + i], carried + m * NS, NS);
+        add_carried(row, i, carried, end);
         memcpy(to_go + i * NS, row, sizeof row);
     }
     for (int term = r->first_row[element]; term < r->first_row[element + 1]; term++) {
         if (r->curvature[term] == 0 && r->slope[term] == 0) continue;
         slopes = row_slopes(r, term, &value);
         for (int j = 0; j < NS; j++) row[j] = j == VALUE ? r->slope[term] : r->curvature[term] * slopes[j];
-        for (int i = 0; i < NQ; i++) add_scaled(to_go + i * NS, slopes[i], row, NS);
+        for (int i = 0; i < NQ; i++)
+            if (slopes[i] != 0) add_scaled(to_go + i * NS, slopes[i], row, NS);
     }
 }
 
@@ -89,7 +103,8 @@ static int eliminate(Recursion *r, int variable, int place, double first_pivot) 
     clear_place(to_go, place);
     to_go[place * NS + VALUE] = -r->slope[moved];
     for (int j = 0; j < NS; j++) gain[j] = row[j] * (-1 / pivot);
-    for (int i = 0; i < NQ; i++) add_scaled(to_go + i * NS, row[i], gain, NS);
+    for (int i = 0; i < NQ; i++)
+        if (GROUPS == 1 || row[i] != 0) add_scaled(to_go + i * NS, row[i], gain, NS);
     to_go[place * NS + place] = alone * r->curvature[moved] / pivot;
     return 1;
 }
@@ -179,7 +194,7 @@ static void sweep_forward(Recursion *r, int closing_gaps) {
         const double *start = memcpy(AT(r->element_step, element, NS), q, sizeof q);
         for (int term = r->first_row[element]; term < r->first_row[element + 1]; term++)
             r->term_step[term] = along(row_slopes(r, term, &value), start);
-        for (int i = 0; i < NX; i++) q[i] = along(AT(e->slopes, element * NP * NW + END + i, NS), start);
+        for (int i = 0; i < NX; i++) q[i] = entry_along(AT(e->slopes, element * NP * NW + END + i, NS), i, start);
     }
     for (int i = 0; i < c->size; i++) {
         r->term_step[MOVE_TERM(r, i)] = r->step[i] - (c->before[i] < 0 ? 0 : r->step[c->before[i]]);
