@@ -41,4 +41,7 @@ $(BIN)/pip:
 
 .venv/installed-bench: benchmarks/requirements.txt .venv/installed
 	$(BIN)/pip install --quiet --disable-pip-version-check --requirement $<
+	# Apart, since it carries a CasADi of its own.
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --upgrade \
+		--target .venv/acados comma-deps-acados==0.2.2.post92
 	touch $@

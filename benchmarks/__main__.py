@@ -10,7 +10,7 @@ import benchmarks
 
 def main() -> int:
     modules = (module.name for module in pkgutil.iter_modules(benchmarks.__path__))
-    known = [name for name in modules if name not in ("__main__", "runner", "peers")]
+    known = [name for name in modules if name not in ("__main__", "runner", "race", "peers")]
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(known))
     chosen = parser.parse_args().names or known

@@ -1,15 +1,21 @@
 """What the benchmarks share: measuring, and writing down what was measured and where."""
 
+import multiprocessing
 import os
 import platform
 import re
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any, TypeVar
+from unittest.mock import patch
 
 from pyctrl.study import Run, Study
 from pyctrl.study.methods import Method
@@ -19,6 +25,7 @@ from reproduce.pages import DOCS, paragraph, replace_section, table
 __all__ = ["interleaved_medians", "paragraph", "process_cost", "publish", "table", "verdict"]
 
 ROUNDS = 2
+Result = TypeVar("Result")
 
 
 def interleaved_medians(rivals: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
@@ -39,6 +46,27 @@ def process_cost(command: Sequence[str], environment: Mapping[str, str]) -> tupl
         raise subprocess.CalledProcessError(process.returncode, command)
     in_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return time.perf_counter() - began, in_bytes / 1e6
+
+
+def in_own_process(work: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
+    """Its result, and the peak megabytes of that process. Needs Linux."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, work, *arguments).result()
+
+
+def _with_peak(work: Callable[..., Result], *arguments: Any) -> tuple[Result, float]:
+    result = work(*arguments)
+    # Unlike getrusage, this does not begin at the parent's peak.
+    kilobytes = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+    return result, int(kilobytes) * 1024 / 1e6
+
+
+@contextmanager
+def alone_and_cold() -> Iterator[None]:
+    """From now on, processes get one thread each. Those in the block share a new cache."""
+    os.environ.update(PYCTRL_THREADS="1", OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1")
+    with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, PYCTRL_CACHE=folder):
+        yield
 
 
 def verdict(target: str, met: bool) -> str:

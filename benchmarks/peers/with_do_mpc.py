@@ -7,92 +7,75 @@ from typing import Any, Literal
 import casadi as ca
 import numpy as np
 
+from benchmarks.peers.posed import DEGREE, Posed
 from pyctrl.control.controller import Controller, Feedback, Step
 from pyctrl.optimize.formulation import Formulation
-from pyctrl.optimize.grid import collocation_grid
-from pyctrl.optimize.layout import Layout
 from pyctrl.optimize.problem import Scenarios
-from pyctrl.optimize.situation import Situation
-from pyctrl.optimize.stage import Stage
 
 with warnings.catch_warnings(action="ignore"):  # about optional parts that are not installed
     import do_mpc
 
 
 class DoMpc(Scenarios, Feedback):
-    """For an ODE with hard limits, and signals that are constant over the horizon."""
-
     kind: Literal["do-mpc"] = "do-mpc"
-    degree: int = 3
 
     def build(self, formulation: Formulation) -> Controller:
-        return _Controller(formulation, self)
+        return _Controller(Posed(formulation, self), self.robust_horizon)
 
 
 class _Controller:
     size = (None, None)
 
-    def __init__(self, formulation: Formulation, settings: DoMpc) -> None:
-        self._stage = stage = Stage(formulation)
-        self._grid = collocation_grid("radau", settings.degree)
-        problem, self.needs = formulation.problem, formulation.model.states
-        layout = Layout(problem, settings, stage.nu, stage.nv)
-        self._situation = situation = Situation(stage, layout, self._grid, settings)
-        x0, u0 = formulation.model.initial_point()[0], stage.v0 * stage.v_scale
-        situation.update(0.0, x0, u0, {})
-        self._given = np.hstack([situation.data[:, 0, 0], situation.coefficients])
-
+    def __init__(self, posed: Posed, robust_horizon: int) -> None:
+        self._posed, stage, situation = posed, posed.stage, posed.situation
+        self.needs, scenarios = stage.formulation.model.states, len(situation.parameters)
         self._mpc = mpc = do_mpc.controller.MPC(self._model())
-        mpc.settings.n_horizon, mpc.settings.t_step = problem.intervals, problem.step
-        mpc.settings.n_robust = int(len(self._given) > 1)
-        mpc.settings.collocation_deg = settings.degree
+        mpc.settings.n_horizon, mpc.settings.t_step = posed.problem.intervals, posed.problem.step
+        mpc.settings.n_robust = robust_horizon if scenarios > 1 else 0
+        mpc.settings.collocation_deg = DEGREE
         mpc.settings.store_full_solution = mpc.settings.store_lagr_multiplier = False
         mpc.settings.supress_ipopt_output()
-        known = formulation.known_at(0.0, {})
-        mpc.bounds["lower", "_u", "u"] = formulation.lower(known)[:, 0] / stage.v_scale
-        mpc.bounds["upper", "_u", "u"] = formulation.upper(known)[:, 0] / stage.v_scale
-        mpc.bounds["lower", "_x", "x"], mpc.bounds["upper", "_x", "x"] = (
-            stage.x_lower,
-            stage.x_upper,
-        )
+        mpc.bounds["lower", "_u", "u"], mpc.bounds["upper", "_u", "u"] = posed.lower, posed.upper
+        mpc.bounds["lower", "_x", "x"] = stage.x_lower
+        mpc.bounds["upper", "_x", "x"] = stage.x_upper
         mpc.set_objective(mterm=ca.DM(0), lterm=ca.DM(0))
         mpc.set_rterm(u=situation.move_weight)
-        template = mpc.get_p_template(len(self._given))
-        for k, values in enumerate(self._given[:, self._uncertain]):
-            template["_p", k] = values
-        mpc.set_p_fun(lambda _: template)
+        self._parameters = mpc.get_p_template(scenarios)
+        mpc.set_p_fun(self._present_parameters)
         mpc.prepare_nlp()
-        self._add_costs_and_limits(problem.step)
+        self._add_costs_and_limits()
         mpc.create_nlp()
         mpc.x0, mpc.u0 = situation.x, situation.previous
         mpc.set_initial_guess()
 
     def step(self, time: float, measured: Mapping[str, float]) -> Step:
-        stage = self._stage
-        x = np.array([measured[name] for name in self.needs]) / stage.x_scale
-        inputs = (self._mpc.make_step(x).ravel() * stage.v_scale).tolist()
+        inputs = self._posed.inputs(
+            self._mpc.make_step(self._posed.observe(time, measured)).ravel()
+        )
         stats = self._mpc.solver_stats
-        named = dict(zip(stage.formulation.controls, inputs, strict=True))
-        return Step(named, "ok" if stats["success"] else "failed", "", stats["iter_count"])
+        return Step(inputs, "ok" if stats["success"] else "failed", "", stats["iter_count"])
 
     def prediction(self) -> None:
         return None
 
+    def _present_parameters(self, _: float) -> Any:
+        self._parameters.master = ca.DM(self._posed.parameters().ravel())
+        return self._parameters
+
     def _model(self) -> Any:
-        stage, model = self._stage, do_mpc.model.Model("continuous", "SX")
-        self._uncertain = np.flatnonzero(np.ptp(self._given, axis=0)).tolist() or [0]
-        x, u = model.set_variable("_x", "x", stage.nx), model.set_variable("_u", "u", stage.nu)
-        given = ca.SX(self._given[0])
-        given[self._uncertain] = model.set_variable("_p", "p", len(self._uncertain))
-        model.set_rhs("x", stage.function("ode", stage.ode)(ca.vertcat(x, u), given))
+        posed, model = self._posed, do_mpc.model.Model("continuous", "SX")
+        x = model.set_variable("_x", "x", posed.stage.nx)
+        u = model.set_variable("_u", "u", posed.stage.nu)
+        p = model.set_variable("_p", "p", posed.parameter_count)
+        model.set_rhs("x", posed.at(x=x, u=u, p=p)["ode"])
         model.setup()
         return model
 
-    def _add_costs_and_limits(self, step: float) -> None:
+    def _add_costs_and_limits(self) -> None:
         """do-mpc has these only at nodes, so they are added as its manual shows for other terms."""
-        stage, mpc, situation = self._stage, self._mpc, self._situation
-        at_point = stage.function("point", stage.cost, stage.node_cost, stage.terminal, stage.g)
-        checks = self._grid.checks(stage.rows, starts=False)
+        posed, mpc = self._posed, self._mpc
+        grid, situation, step = posed.grid, posed.situation, posed.problem.step
+        checks = grid.checks(posed.stage.rows, starts=False)
         limited = np.flatnonzero(np.isfinite(situation.max_move)).tolist()
 
         def bound(values: ca.SX, lower: Any, upper: Any) -> None:
@@ -100,23 +83,20 @@ class _Controller:
             mpc.nlp_cons_lb.append(np.broadcast_to(lower, values.numel())[:, None])
             mpc.nlp_cons_ub.append(np.broadcast_to(upper, values.numel())[:, None])
 
-        for scenario, (given, weight) in enumerate(
-            zip(self._given, situation.weights, strict=True)
-        ):
-            before = mpc.opt_p["_u_prev"]
-            for k in range(mpc.settings.n_horizon):
-                u = mpc.opt_x["_u", k, scenario if k else 0]
-                if k or not scenario:
-                    bound(
-                        (u - before)[limited, 0],
-                        -situation.max_move[limited],
-                        situation.max_move[limited],
-                    )
-                before = u
-                for point in range(1, len(self._grid.tau)):
-                    x = mpc.opt_x["_x", k + 1, scenario, point - 1]
-                    cost, node_cost, terminal, rows = at_point(ca.vertcat(x, u), given)
-                    mpc.nlp_obj += weight * step * self._grid.weights[point] * cost
+        branches, depth = len(situation.parameters), mpc.settings.n_robust
+        for k in range(mpc.settings.n_horizon):
+            nodes, fan = branches ** min(k + 1, depth), branches if k < depth else 1
+            for node in range(nodes):
+                parent, p = node // fan, mpc.opt_p["_p", node % branches]
+                u, before = mpc.opt_x["_u", k, parent], mpc.opt_p["_u_prev"]
+                if k:
+                    before = mpc.opt_x["_u", k - 1, parent // (branches if k <= depth else 1)]
+                if node % fan == 0:
+                    reach = situation.max_move[limited]
+                    bound((u - before)[limited, 0], -reach, reach)
+                for point in range(1, len(grid.tau)):
+                    x = mpc.opt_x["_x", k + 1, node, point - 1]
+                    _, cost, node_cost, terminal, rows = posed.at(x, u, p)
+                    mpc.nlp_obj += step * grid.weights[point] * cost / nodes
                     bound(rows[np.flatnonzero(checks[point]).tolist(), 0], -np.inf, 0)
-                mpc.nlp_obj += weight * node_cost
-            mpc.nlp_obj += weight * terminal
+                mpc.nlp_obj += (node_cost + (k == mpc.settings.n_horizon - 1) * terminal) / nodes

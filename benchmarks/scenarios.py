@@ -1,0 +1,56 @@
+"""Multi-stage NMPC against do-mpc, and against the number of scenarios."""
+
+import numpy as np
+
+from benchmarks.race import COLUMNS, problem, race
+from benchmarks.runner import alone_and_cold, paragraph, publish, table, verdict
+
+TARGET = 30
+PEERS_STEPS = 10
+
+
+def tree(solver: str, values: int, depth: int) -> dict[str, object]:
+    pressures = [{"P_so": f"{bar} bar"} for bar in np.linspace(69, 81, values)]
+    return {"solver": solver, "scenarios": pressures, "robust_horizon": depth}
+
+
+def against_do_mpc() -> str:
+    study, rows = problem("compressor", loop={"duration": PEERS_STEPS}), []
+    for depth in (1, 2, 3):
+        found = race(study, {s: tree(s, 3, depth) for s in ("rti", "sqp", "do-mpc")}, 1)
+        for solver, entry in found.items():
+            ratio = found["do-mpc"].median / entry.median
+            target = verdict(str(TARGET), ratio >= TARGET) if solver != "do-mpc" else ""
+            rows.append((str(3**depth), solver, *entry.cells(), f"{ratio:.0f}", target))
+    return table(("Scenarios", "Solver", *COLUMNS, "Times faster", "Target"), rows)
+
+
+def growth() -> str:
+    shapes = {"3": (3, 1), "9, a tree": (3, 2), "27, a tree": (3, 3)}
+    shapes |= {"9 values": (9, 1), "27 values": (27, 1)}
+    found = race(problem("compressor"), {n: tree("rti", *s) for n, s in shapes.items()}, 5)
+    rows = []
+    for name, (values, depth) in shapes.items():
+        ratio, most = found[name].median / found["3"].median, values**depth // 3
+        target = verdict(f"at most {most}", ratio <= most) if most > 1 else ""
+        rows.append((name, *found[name].cells(), f"{ratio:.1f}", target))
+    return table(("Scenarios", *COLUMNS, "Times 3 scenarios", "Target"), rows)
+
+
+if __name__ == "__main__":
+    with alone_and_cold():
+        tables = against_do_mpc(), growth()
+    publish(
+        "scenarios",
+        "Multi-stage NMPC",
+        paragraph(
+            f"""The compressor problem above, with three source pressures that branch for one, two
+            or three intervals. do-mpc takes so long that the loop has only {PEERS_STEPS} steps."""
+        ),
+        tables[0],
+        paragraph(
+            """`rti` over the whole loop, five times in turns; and with 9 or 27 different pressures
+            that branch once."""
+        ),
+        tables[1],
+    )
