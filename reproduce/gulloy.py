@@ -211,8 +211,10 @@ THESIS = Thesis(
             "gas-lift-robust",
             nonlinear,
             """On the three scenarios of run E, in plant 5 alone; `pyctrl sweep` runs it on all. It
-            keeps the limit, but gives much less oil than run E does there. `rti` and `sqp` agree
-            on that, and the cause is not known.""",
+            keeps the limit, but gives less oil than run E does there. With the richest scenario's
+            parameters the measured state is not at rest, and the predicted flow rises by about 25
+            kg/s, for which the controller leaves room. Run E drops that drift; with `drift = true`
+            it gives as little oil.""",
             nonlinear_alone,
         ),
         Experiment(

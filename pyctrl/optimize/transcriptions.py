@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from pyctrl.optimize.nlp.plugins import NlpSolver
     from pyctrl.optimize.nlp.segments import Segments
 
+_WORTH_COMPILING = 3000  # values at collocation points; IPOPT solves fewer in about a second
+
 
 class SolverSettings(Options):
     """The keys that every optimising method has."""
@@ -40,8 +42,8 @@ class SolverSettings(Options):
 
 
 class Transcription(SolverSettings):
-    solver: Literal["ipopt", "sqp", "sqpmethod"] = "ipopt"
-    """sqp is compiled, and for collocation only. sqpmethod is CasADi's, for small problems."""
+    solver: Literal["auto", "ipopt", "sqp", "sqpmethod"] = "auto"
+    """sqp is compiled, and for collocation only. auto takes it for large problems, else ipopt."""
     first_guess: Literal["simulated", "constant"] = "simulated"
     """The states that the guessed inputs lead to, or the initial state throughout."""
 
@@ -67,7 +69,7 @@ class Transcription(SolverSettings):
     def solver_for(self, planner: Planner) -> Solver:
         if self.solver == "sqp":
             raise InputError("solver: sqp works on collocation. Use 'ipopt' for shooting.")
-        return self._nlp_solver(planner, self.solver)
+        return self._nlp_solver(planner, "ipopt" if self.solver == "auto" else self.solver)
 
     def _nlp_solver(self, planner: Planner, solver: "NlpSolver") -> Solver:
         # SciPy takes a while to import, and the compiled solvers have no need of it.
@@ -113,7 +115,8 @@ class Collocation(CollocationSettings, QpSettings, Transcription):
     real_time: ClassVar[bool] = False
 
     def solver_for(self, planner: Planner) -> Solver:
-        if self.solver != "sqp":
+        large = planner.trajectory.points[:, :, 1:].size >= _WORTH_COMPILING
+        if not (self.solver == "sqp" or (self.solver == "auto" and large and not self.options)):
             return super().solver_for(planner)
         solver = self.sqp(
             planner, self.constrain_starts, self.tolerance, self.max_iterations, self.real_time
@@ -147,7 +150,7 @@ class _Shooting(ShootingSettings, Transcription):
 
     def _solver_options(self) -> dict[str, Any]:
         # Near the optimum, the integrator's noise hides the last small gains from the line search.
-        return ({"accept_after_max_steps": 6} if self.solver == "ipopt" else {}) | self.options
+        return ({} if self.solver == "sqpmethod" else {"accept_after_max_steps": 6}) | self.options
 
 
 class MultipleShooting(_Shooting):

@@ -19,6 +19,7 @@ CONTROLLERS = {
 }
 VARIANTS = {
     "shooting": 'kind = "nmpc", transcription = "multiple_shooting"',
+    "riccati": 'kind = "linear_mpc", qp_form = "riccati"',
     "linear once": 'kind = "linear_mpc", linearize = "once"',
     **{
         f"{solver}, {form}": f'kind = "linear_mpc", qp_solver = "{solver}", qp_form = "{form}"'
@@ -30,6 +31,7 @@ SETTINGS = {
     "ipopt": lambda **keys: NMPC(solver="ipopt", **keys),
     "sqp": NMPC,
     "rti": lambda **keys: NMPC(solver="rti", **keys),
+    "riccati": lambda **keys: NMPC(qp_form="riccati", **keys),
     "sparse": lambda **keys: NMPC(qp_form="sparse", **keys),
     "linear": LinearMPC,
 }

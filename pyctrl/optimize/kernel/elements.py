@@ -99,7 +99,9 @@ class Kernel:
         ]
         names = [*(_SOLVER_FILES if limits else ()), "elements.c", "linear.c"]
         files = {name: c_source(name) for name in names} | {"stage.h": "\n".join(header) + "\n"}
-        self.library = ctypes.CDLL(str(native_library(files, [functions[1:2], [functions[0], *functions[2:]]])))
+        self.library = ctypes.CDLL(
+            str(native_library(files, [functions[1:2], [functions[0], *functions[2:]]]))
+        )
 
 
 class Elements:
