@@ -1,4 +1,4 @@
-"""rockit on the same scaled problem, from the same first guess, with IPOPT at the same tolerance."""
+"""rockit on the same scaled problem, with the same first guess and IPOPT tolerance."""
 
 import time
 import warnings

@@ -141,8 +141,8 @@ static int list_changes(Binding *b) {
         const int piece = piece_at(b, term, level);
         if (piece == b->piece[term]) continue;
         const double jump = pull(b, term, piece, level, &slope) - pull(b, term, b->piece[term], level, &slope);
-        const double harmless = b->piece[term] == SLACK ? b->tolerance * b->stiffness : 10 * b->tolerance;
-        if (!(fabs(jump) <= harmless)) b->changing[count++] = term;
+        const double over = larger(level - b->high[term], b->low[term] - level);
+        if (!(b->piece[term] == SLACK ? over <= b->tolerance : fabs(jump) <= 10 * b->tolerance)) b->changing[count++] = term;
     }
     return count;
 }
@@ -173,7 +173,8 @@ static double best_length(const Binding *b, int changes) {
 static double update_duals(Binding *b) {
     double largest = 0, slope;
     for (int term = 0; term < TERMS(b->recursion); term++) {
-        const double dual = pull(b, term, b->piece[term], b->level[term], &slope);
+        double dual = pull(b, term, b->piece[term], b->level[term], &slope);
+        if (dual * b->piece[term] < 0 && b->low[term] != b->high[term]) dual = 0;
         largest = larger(fabs(dual - b->dual[term]), largest);
         b->dual[term] = dual;
     }
@@ -230,6 +231,7 @@ static int stiffen_gradually(Binding *b) {
 static void hand_over(const Binding *b) {
     const Recursion *r = b->recursion;
     Chains *c = r->chains;
+    memset(c->duals, 0, sizeof(double) * FIRST_MOVE(c));
     for (int term = 0; term < r->row_count; term++) c->duals[r->row_limit[term]] = b->dual[term];
     for (int i = 0; i < c->size; i++) {
         const int own = VALUE_TERM(r, i);
