@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pyctrl.core.errors import RunError
+from pyctrl.core.garbage import uncollected
 from pyctrl.core.progress import shown_on_terminal
 
 if TYPE_CHECKING:
@@ -23,7 +24,8 @@ def compare(
     ] = None,
 ) -> None:
     """Run a study's methods against the plant, and write a report."""
-    from pyctrl import comparison
+    with uncollected():
+        from pyctrl import comparison
 
     folder = output or Path("results", Path(study).stem)
     try:

@@ -14,6 +14,7 @@ import filelock
 
 from pyctrl.core.cache import cache_folder, digest
 from pyctrl.core.errors import InputError, located
+from pyctrl.core.garbage import uncollected
 from pyctrl.fmu.variables import Catalogue
 
 if TYPE_CHECKING:
@@ -103,6 +104,7 @@ def _extract(archive: zipfile.ZipFile, member: zipfile.ZipInfo, path: Path) -> N
 
 
 @functools.lru_cache(maxsize=8)
+@uncollected()
 def _read(folder: Path, content_key: str) -> Unpacked:
     from fmpy import read_model_description
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from pyctrl.core.cache import cached_file, code_digest, digest
 from pyctrl.core.compiler import LIBRARY_SUFFIX, compile_library, compiler_command
+from pyctrl.core.garbage import uncollected
 from pyctrl.fmu.builtin.description import describe
 from pyctrl.fmu.builtin.functions import SourceFile
 from pyctrl.fmu.builtin.generate import model_sources
@@ -44,6 +45,7 @@ def _toolchain_key() -> str:
     return digest(code_digest("fmu/builtin"), *versions)
 
 
+@uncollected()
 def _write(equations: Equations, changes: Mapping[str, float], key: str, path: Path) -> None:
     guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, key)}}}"
     identifier = "fmu_" + re.sub(r"\W", "_", equations.name.split(".")[-1], flags=re.ASCII)[:40]
@@ -64,7 +66,8 @@ def _write(equations: Equations, changes: Mapping[str, float], key: str, path: P
         pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_COMPILERS))
         try:
             jobs = [pool.submit(_wrapper_object, folder, source) for source in wrapper]
-            jobs += [pool.submit(_model_object, folder, source) for source in generated]
+            longest_first = sorted(generated, key=lambda source: -len(source.text))
+            jobs += [pool.submit(_model_object, folder, source) for source in longest_first]
             description = describe(equations, identifier, guid, names, p, presets)
             objects = [job.result() for job in jobs]
         finally:
