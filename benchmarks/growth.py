@@ -15,10 +15,10 @@ STAGES = ("rumoca", "Lowering", "Building", "Simulating")
 
 # It runs in a process of its own, so that the peak memory is that of one size.
 RUN = """
-import json, sys, time
+import json, os, sys
 import rumoca, pyctrl
 
-wells, times, clock = int(sys.argv[1]), [0.0], time.perf_counter
+wells, times, clock = int(sys.argv[1]), [0.0], lambda: sum(os.times()[:4])
 
 class Timed:
     def __init__(self, untimed=rumoca.Session, **options):
@@ -40,7 +40,7 @@ times.append(clock() - began)
 began = clock()
 run = pyctrl.simulate(model, set={"w_gl": 1.2}, stop="6 h", step="5 min", backend="builtin")
 times.append(clock() - began)
-json.dump([len(model.states), run["w_oil"][-1] / wells, *times], open(sys.argv[2], "w"))
+json.dump([len(model.states), run["w_oil"][-1] / wells, *times, clock()], open(sys.argv[2], "w"))
 """
 
 
@@ -49,12 +49,12 @@ def measure(wells: int) -> list[float]:
     with tempfile.TemporaryDirectory() as folder:
         result = Path(folder, "result.json")
         command = [sys.executable, "-c", RUN, str(wells), str(result)]
-        cost = process_cost(command, {"PYCTRL_CACHE": str(Path(folder, "cache"))})
-        return [*json.loads(result.read_text()), *cost]
+        _, megabytes = process_cost(command, {"PYCTRL_CACHE": str(Path(folder, "cache"))})
+        return [*json.loads(result.read_text()), megabytes]
 
 
 if __name__ == "__main__":
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["PYCTRL_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
     found = {wells: measure(wells) for wells in WELLS}
     rows = [
         (
@@ -72,9 +72,11 @@ if __name__ == "__main__":
         "From 5 to 500 wells",
         paragraph(
             """`OilGas.Systems.WellNetwork` is imported with an empty cache, built as an FMU, and
-            simulated for six hours after a step in lift gas. Each size is measured once. The
-            memory is that of the largest process. The wells repeat in fives, so all sizes must
-            give the same oil for each well."""
+            simulated for six hours after a step in lift gas. Each size is measured once. Times
+            are processor time, the C compiler's included, and the memory is that of the largest
+            process. The wells repeat in fives, so all sizes must give the same oil for each well.
+            rumoca's time grows with the square of the size: for one, its type check searches all
+            components for each parameter binding."""
         ),
         table(("Wells", "States", *STAGES, "In all", "Peak memory", "Oil, kg/s", "Target"), rows),
     )
