@@ -159,3 +159,12 @@ def test_wrong_estimators_are_refused(text, message, loop):
     named = "" if "methods" in text else 'methods.m.estimator = "ekf"'
     with pytest.raises(pyctrl.InputError, match=message):
         loop(f'{text}\n{named}\nmethods.m.kind = "fixed"')
+
+
+@pytest.mark.parametrize("kind", [EKF, UKF, ParticleFilter])
+def test_a_filter_goes_on_after_a_sample_at_which_the_model_fails(kind, plants):
+    estimator = kind(**NOISE).estimator(pyctrl.load(plants, "Cart"), 1, ["position"])
+    forces = [0, nan, 0]
+    found = [estimator.step(k, {"position": 3}, {"force": f}) for k, f in enumerate(forces)]
+    assert np.isnan([*found[1].values.values(), *found[1].outputs.values()]).all()
+    assert found[2].values["position"] == pytest.approx(3, abs=0.1)

@@ -12,7 +12,7 @@
 #define EXPORT
 #endif
 
-#if defined(__GLIBC__) && defined(__x86_64__) && !defined(__clang__)
+#if defined(__GLIBC__) && defined(__x86_64__) && __GNUC__ >= 8 && !defined(__clang__)
 #pragma GCC target("prefer-vector-width=512")
 /* The C library has these for vectors, but says so only to code that gives up NaN. */
 __attribute__((simd("notinbranch"))) double exp(double), log(double), sin(double), cos(double),
