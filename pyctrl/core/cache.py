@@ -57,18 +57,14 @@ def cached_file(kind: str, name: str, make: Callable[[Path], None]) -> Path:
 def remembered(kind: str, key: Sequence[str], work_out: Callable[[], Any]) -> Any:
     """A small value, as JSON gives it back. A cache that cannot be written costs only time."""
 
-    def text() -> str:
-        return json.dumps(work_out())
+    def write(path: Path) -> None:
+        path.write_text(json.dumps(work_out()), encoding="utf-8")
 
     try:
-        entry = cached_file(kind, f"{digest(*key)}.json", lambda path: _write(path, text()))
-        return json.loads(entry.read_bytes())
+        name = f"{digest(json.dumps(key))}.json"
+        return json.loads(cached_file(kind, name, write).read_bytes())
     except (OSError, PyctrlError):
-        return json.loads(text())
-
-
-def _write(path: Path, text: str) -> None:
-    path.write_text(text, encoding="utf-8")
+        return json.loads(json.dumps(work_out()))
 
 
 def _intact(entry: Path, checksum: Path) -> bool:

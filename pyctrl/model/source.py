@@ -5,8 +5,9 @@ import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
-from pyctrl.core.cache import digest
+from pyctrl.core.cache import code_digest, digest, remembered
 from pyctrl.core.errors import InputError, listing, suggestion
 from pyctrl.core.files import bundled, read_text
 from pyctrl.model.frontend import tokens
@@ -46,7 +47,8 @@ class Source:
     def classes(self) -> dict[str, ClassOutline]:
         """The classes of the model's own file or package."""
         own = [path for file in self.files[-1:] for path in _members(file)]
-        return {name: about for path in own for name, about in outline(self.texts[path]).items()}
+        surveys = _surveyed([self.texts[path] for path in own])
+        return {n: ClassOutline(**about) for classes, _ in surveys for n, about in classes.items()}
 
     @cached_property
     def key(self) -> str:
@@ -192,6 +194,19 @@ def _libraries_in(folders: list[Path], wanted: str = "") -> dict[str, Path]:
     return found
 
 
+def _surveyed(texts: list[str]) -> list[tuple[dict[str, dict[str, Any]], dict[str, int]]]:
+    """The outline and the names in each file. A package's are kept, to spare its tokenizing."""
+
+    def survey() -> Any:
+        return [
+            ({name: vars(about) for name, about in outline(t).items()}, tokens.dotted_names(t))
+            for t in texts
+        ]
+
+    key = [code_digest("model"), *texts]
+    return remembered("outlines", key, survey) if len(texts) > 1 else survey()
+
+
 def _with_libraries(own: Path, name: str) -> Source:
     beside = own.parent.parent if own.name == "package.mo" else own.parent
     folders = [beside, *_library_folders()]
@@ -205,9 +220,10 @@ def _with_libraries(own: Path, name: str) -> Source:
     files, defined, beyond_small = [own], set(), []
     for file in files:
         texts = {path: read_text(path) for path in _members(file)}
-        defined |= {n.rpartition(".")[2] for text in texts.values() for n in outline(text)}
-        for path, text in texts.items():
-            for used, line in tokens.dotted_names(text).items():
+        surveys = _surveyed(list(texts.values()))
+        defined |= {name.rpartition(".")[2] for classes, _ in surveys for name in classes}
+        for path, (_, lines) in zip(texts, surveys, strict=True):
+            for used, line in lines.items():
                 top = used.partition(".")[0]
                 if top in libraries and top not in defined and libraries[top] not in files:
                     files.append(libraries[top])

@@ -10,6 +10,7 @@ from pathlib import Path
 import casadi as ca
 
 from pyctrl.core.cache import cached_file, code_digest, digest
+from pyctrl.core.garbage import uncollected
 from pyctrl.model.equations import Assertion, Declaration, Equations
 from pyctrl.model.source import Source
 
@@ -26,6 +27,7 @@ def equations_of(source: Source) -> Equations:
     return _read(cached_file("models", f"{key}.json", lambda path: _lower(source, key, path)))
 
 
+@uncollected()
 def _lower(source: Source, key: str, path: Path) -> None:
     from pyctrl.model.frontend.flatten import flatten
     from pyctrl.model.lowering.lower import lower
@@ -43,7 +45,7 @@ def _lower(source: Source, key: str, path: Path) -> None:
     )
     stored = {
         **{n: getattr(equations, n) for n in ("key", "name", "description", "experiment", *_NAMES)},
-        "declarations": list(map(astuple, equations.declarations)),
+        "declarations": [[*vars(declared).values()] for declared in equations.declarations],
         "assertions": list(map(astuple, equations.assertions)),
         "function": function.serialize(),
     }
@@ -51,6 +53,7 @@ def _lower(source: Source, key: str, path: Path) -> None:
 
 
 @functools.lru_cache(maxsize=16)
+@uncollected()
 def _read(path: Path) -> Equations:
     stored = json.loads(path.read_text(encoding="utf-8"))
     function = ca.Function.deserialize(stored.pop("function"))

@@ -1,10 +1,11 @@
+import itertools
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from pyctrl.core.cache import cached_file
+from pyctrl.core.cache import cached_file, remembered
 from pyctrl.core.files import read_text, replacing
 
 
@@ -54,3 +55,12 @@ print(cached_file("kind", "name", build).read_text())
     pipes = {"stdout": subprocess.PIPE, "text": True}
     both = [subprocess.Popen([sys.executable, "-c", program], **pipes) for _ in range(2)]
     assert sorted(process.communicate()[0] for process in both) == ["building\nwhole\n", "whole\n"]
+
+
+def test_a_value_is_worked_out_once_or_else_each_time_if_it_cannot_be_kept(tmp_path, monkeypatch):
+    count = itertools.count()
+    monkeypatch.setenv("PYCTRL_CACHE", str(tmp_path))
+    assert [remembered("kind", [key], lambda: next(count)) for key in "aba"] == [0, 1, 0]
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("PYCTRL_CACHE", str(tmp_path / "file"))
+    assert remembered("kind", ["a"], lambda: next(count)) == 2

@@ -302,6 +302,11 @@ ASSERTS = {
         assert(t > 1 and t < 2, "late"); y := t; end f;""",
         "Real y = if time > 1.5 then f(time) else 0;",
     ),
+    "in a call on constants that an earlier branch has too": (
+        """function f input Integer n; output Real y; algorithm
+        assert(n > 0, "late"); y := n; end f;""",
+        "Real a = if time > 5 then f(0) else 0, b = if time > 2 then f(0) else 0;",
+    ),
     "error of the standard library": (
         """package Streams function error input String s; external "C"; end error;
         function print input String s; external "C"; end print; end Streams;

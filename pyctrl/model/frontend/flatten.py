@@ -1,6 +1,7 @@
 """rumoca's flat model as a `tree.FlatModel`."""
 
 import itertools
+import json
 from typing import Any
 
 from pyctrl.core.errors import InputError
@@ -19,7 +20,9 @@ _STATE_SELECT = ("Never", "Avoid", "Default", "Prefer", "Always")
 
 def flatten(source: Source) -> tree.FlatModel:
     with open_session(source) as session:
-        return _FlatReader(session.flatten().to_dict("flat"), session).model()
+        # By way of text, the tree takes two thirds of the time and memory of `to_dict`.
+        flat = json.loads(session.flatten().to_json("flat", pretty=False))
+        return _FlatReader(flat, session).model()
 
 
 class _FlatReader:

@@ -38,6 +38,7 @@ class Interpreter(Evaluator):
         super().__init__(names, value_of)
         self._functions = functions
         self._depth = 0
+        self._results: dict[str, list[Value]] = {}
 
     def call(self, node: tree.Call, scope: Scope) -> list[Value]:
         function = self._functions.get(node.function)
@@ -56,9 +57,21 @@ class Interpreter(Evaluator):
         self._depth += 1
         try:
             with self.without_events():
-                return self._apply(function, given)
+                return self._apply_once(function, given)
         finally:
             self._depth -= 1
+
+    def _apply_once(self, function: tree.Function, given: Scope) -> list[Value]:
+        """A call on plain numbers is kept, because a record repeats it for each of its fields."""
+        if not all(isinstance(value, int | float) for value in given.values()):
+            return self._apply(function, given)
+        key, noted = f"{function.name}{given}", len(self.asserts)
+        if key in self._results:
+            return self._results[key]
+        outputs = self._apply(function, given)
+        if len(self.asserts) == noted:  # an assert binds under the conditions around each call
+            self._results[key] = outputs
+        return outputs
 
     def _apply(self, function: tree.Function, given: Scope) -> list[Value]:
         vectorized = [

@@ -6,6 +6,7 @@ from typing import Any
 
 import lark
 
+from pyctrl.core.cache import cache_folder, digest
 from pyctrl.core.errors import InputError
 from pyctrl.model.language import tree
 
@@ -143,7 +144,11 @@ class _Builder(lark.Transformer[lark.Token, Any]):
 
 @functools.cache
 def _parser() -> lark.Lark:
-    return lark.Lark(_GRAMMAR, start="expression", parser="lalr", transformer=_Builder())
+    # lark keeps its tables there, and works them out again if they are stale or damaged.
+    tables = cache_folder() / f"parser-{digest(_GRAMMAR, lark.__version__)}"
+    return lark.Lark(
+        _GRAMMAR, start="expression", parser="lalr", transformer=_Builder(), cache=str(tables)
+    )
 
 
 def parse(text: str) -> tree.Expression:

@@ -1,5 +1,6 @@
 """Modelica values: numbers or SX scalars, object arrays of them, and records."""
 
+import functools
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -54,7 +55,7 @@ def stack(items: Sequence[Value]) -> Value:
     inner = shape_of(items[0]) if items else ()
     if any(shape_of(item) != inner for item in items):
         raise InputError("The elements of an array differ in size. Make them agree.")
-    return shaped([scalar for item in items for scalar in scalars(item)], (len(items), *inner))
+    return shaped([part for item in items for part in scalars(item)], (len(items), *inner))
 
 
 def elementwise(function: Callable[..., Value], *values: Value) -> Value:
@@ -118,8 +119,14 @@ def integer(value: Value, what: str) -> int:
 
 def column(items: Iterable[Value]) -> ca.SX:
     """Scalars as one dense SX column."""
-    parts = [item if isinstance(item, ca.SX) else ca.SX(float(item)) for item in items]
+    number = functools.cache(ca.SX)  # most numbers repeat, and every call of CasADi is slow
+    parts = [item if isinstance(item, ca.SX) else number(float(item)) for item in items]
     return ca.densify(ca.vertcat(*parts)) if parts else ca.SX(0, 1)
+
+
+def scalar(value: Value) -> ca.SX:
+    """The same as a column of one, but many times faster."""
+    return value if isinstance(value, ca.SX) and value.nnz() else column([value])
 
 
 def entries(vector: ca.SX) -> list[ca.SX]:

@@ -18,6 +18,7 @@ from pyctrl.model.language.values import (
     element_names,
     elementwise,
     is_symbolic,
+    scalar,
     scalars,
     shape_of,
     shaped,
@@ -198,7 +199,7 @@ class ScalarModel:
         for equation in (*section.equations, *bindings):
             with located(equation.location):
                 values = list(_leaves(self._sides(equation)))
-            residuals += [Residual(column([value]), equation.location) for value in values]
+            residuals += [Residual(scalar(value), equation.location) for value in values]
         for algorithm in section.algorithms:
             with located(algorithm.location):
                 residuals += self._algorithm(algorithm)
