@@ -5,7 +5,7 @@ import itertools
 import json
 import zipfile
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,10 @@ import filelock
 
 from pyctrl.core.cache import cache_folder, code_digest, digest
 from pyctrl.core.errors import InputError
-from pyctrl.core.files import replacing
+from pyctrl.core.files import read_text, replacing
 from pyctrl.core.options import checked
 from pyctrl.fmu.openmodelica import find_omc
+from pyctrl.model.frontend.excerpt import excerpt
 from pyctrl.model.source import Source
 from pyctrl.study import Study
 from pyctrl.study.methods import Method, own_table
@@ -100,12 +101,24 @@ def _pack_source(source: Source, place: str, files: dict[str, bytes]) -> dict[st
         return {}
     # The folder's name is part of a model's key in the cache.
     folder = Path(place, _beside(source.files[-1]).resolve().name)
+    texts = _used_of_standard_library(source) | source.texts
     for top in (*source.standard_library, *source.files):
-        for path, text in Source((top,), "").texts.items():
-            name = (folder / path.relative_to(_beside(top))).as_posix()
-            files[name] = source.texts.get(path, text).encode()
+        for path in sorted(filter(partial(_is_part, top), texts)):
+            files[(folder / path.relative_to(_beside(top))).as_posix()] = texts[path].encode()
     own = source.files[-1]
     return {"source": (folder / own.relative_to(_beside(own))).as_posix(), "name": source.name}
+
+
+def _used_of_standard_library(source: Source) -> dict[Path, str]:
+    """The files as they are, since a worker makes its own excerpt. The tops state the release."""
+    if not source.standard_library:
+        return {}
+    used = excerpt(source.standard_library, [*source.texts.values(), source.name, source.modifiers])
+    return {path: read_text(path) for path in (*source.standard_library, *used)}
+
+
+def _is_part(top: Path, path: Path) -> bool:
+    return path.is_relative_to(top.parent if top.name == "package.mo" else top)
 
 
 def _beside(top: Path) -> Path:

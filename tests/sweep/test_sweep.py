@@ -5,6 +5,7 @@ import json
 import math
 import shutil
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -135,6 +136,24 @@ def test_a_run_s_key_follows_the_content_of_its_files(lag, plants, write):
     assert key(source, log, "plant.set.b = 2") != same
     assert key(source, "time,d\n0,2\n") != same
     assert key(source.replace("b = 1", "b = 2"), log) != same
+
+
+def test_a_worker_gets_only_what_the_model_uses_of_the_standard_library(
+    lag, write, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("MODELICAPATH", str(Path(__file__).parents[1] / "model/stand_in_library"))
+    text = """model M input Real u(start=0); output Real x = lag.y;
+        Modelica.Blocks.Continuous.FirstOrder lag(k=3, T=2, u=u); end M;"""
+    study = load_study(lag() | {"model": {"source": str(write("own/M.mo", text))}})
+    parcel = Parcel.of(study)
+    assert [name.removeprefix("model/own/") for name in parcel.files] == [
+        "Modelica/Blocks/package.mo",
+        "Modelica/package.mo",
+        "M.mo",
+    ]
+    monkeypatch.delenv("MODELICAPATH")
+    monkeypatch.setenv("PYCTRL_CACHE", str(tmp_path / "worker"))
+    assert parcel.unpacked().model.equations.key == study.model.equations.key
 
 
 def test_a_steady_plant_starts_at_its_own_steady_state(lag):
