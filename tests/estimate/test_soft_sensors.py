@@ -63,9 +63,10 @@ def test_a_saved_sensor_opens_whole_and_a_newer_one_is_refused(product, tmp_path
     path = tmp_path / "sensor.json"
     product.save(path)
     assert FittedSensor.load(path) == product
-    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 2}))
-    with pytest.raises(pyctrl.InputError, match="newer pyctrl"):
-        FittedSensor.load(path)
+    for version, complaint in ((2, "newer pyctrl"), ("1", "format_version: '1' .* Give 1")):
+        path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": version}))
+        with pytest.raises(pyctrl.InputError, match=complaint):
+            FittedSensor.load(path)
 
 
 def test_a_sensor_from_a_table_and_from_its_file_runs_in_a_loop(loop, tmp_path, quick_compiler):

@@ -69,13 +69,13 @@ class FittedSensor(Options):
                 raise InputError(
                     f"Line {error.lineno}: {error.msg}. Name a saved soft sensor."
                 ) from None
-            if isinstance(stored, dict) and stored.get("format_version", 1) != FORMAT_VERSION:
+            version = stored.get("format_version") if isinstance(stored, dict) else None
+            if isinstance(version, int) and version > FORMAT_VERSION:
                 raise InputError("Its format is that of a newer pyctrl. Update pyctrl.")
             sensor = checked(cls, stored)
             for name, regression in sensor.regressions.items():
-                if loose := {f for term in regression.terms for f in term.factors} - {
-                    *regression.predictors
-                }:
+                factors = {factor for term in regression.terms for factor in term.factors}
+                if loose := factors - regression.predictors.keys():
                     raise InputError(f"{name}: '{min(loose)}' is not among its predictors. Add it.")
             return sensor
 
