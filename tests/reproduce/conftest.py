@@ -19,3 +19,9 @@ def short():
         return pyctrl.compare(tables)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def missed():
+    """missed(rows) gives those that are not met and have no excuse."""
+    return lambda rows: [row for row in rows if row.fails]

@@ -5,10 +5,6 @@ import pytest
 from reproduce import adukwu
 
 
-def missed(rows):
-    return [row for row in rows if row.fails]
-
-
 @pytest.fixture(scope="module")
 def zones(short):
     return short("heading", only=["open-loop", "P2", "P2-wide-zone", "PI"])
@@ -40,7 +36,7 @@ def fouled(short):
     return short("heading-fouled", changes, ["passive", "weight", "bound"])
 
 
-def test_the_steady_rates_of_zone_control(zones, cases):
+def test_the_steady_rates_of_zone_control(zones, cases, missed):
     assert not missed([*adukwu.zone_control(zones), *adukwu.cases(cases)])
 
 
@@ -69,7 +65,7 @@ def test_claim_6_the_kalman_filters_beat_the_particles(short):
     assert adukwu.the_kalman_filters_beat_the_particles(results).met
 
 
-def test_claim_7_each_fault_is_blamed_on_its_valve(diagnosed):
+def test_claim_7_each_fault_is_blamed_on_its_valve(diagnosed, missed):
     assert not missed(adukwu.each_fault_is_blamed_on_its_valve(diagnosed))
     assert adukwu.the_lift_gas_valve_is_hardest_to_see(diagnosed).met
 
@@ -93,7 +89,7 @@ def test_forms_p3_and_p4_on_the_well_plan_to_end_at_the_edge_of_the_zone(short):
         assert run.predictions[0.0]["x1"][-1] == pytest.approx(2000, abs=1)
 
 
-def test_the_stirred_tank(short, quick_compiler):
+def test_the_stirred_tank(short, quick_compiler, missed):
     assert not missed(
         adukwu.reactor_zones(short("reactor-zones", only=["reachable", "unreachable"]))
     )

@@ -12,16 +12,12 @@ problem.controls.w_gl = { max_move = 0.05, move_weight = 0.1 }
 """
 
 
-def missed(rows):
-    return [row for row in rows if row.fails]
-
-
 @pytest.fixture(scope="module")
 def constant(short):
     return short("erosion", COARSE, ["uncontrolled", "true-erosion", "soft-sensor"])
 
 
-def test_erosion_cut_back_and_the_sensor_with_constant_sand(constant):
+def test_erosion_cut_back_and_the_sensor_with_constant_sand(constant, missed):
     assert not missed(ghebredngl.constant_sand(constant))
 
 
@@ -48,5 +44,5 @@ def test_claim_4_noise_worsens_the_estimated_rate(short, constant, seed):
     )
 
 
-def test_fit_finds_the_productivity_indices():
+def test_fit_finds_the_productivity_indices(missed):
     assert not missed(calibration.rows(calibration.fits(seeds=range(3))))

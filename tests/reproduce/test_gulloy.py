@@ -12,9 +12,9 @@ from pyctrl.sweeps.plants import plants_of
 from reproduce import gulloy
 
 
-def test_the_errors_of_the_linear_models(short):
+def test_the_errors_of_the_linear_models(short, missed):
     results = short("gas-lift-models", "problem.intervals = 20", ["large-steps"])
-    assert not [row for row in gulloy.linear_models(results) if row.fails]
+    assert not missed(gulloy.linear_models(results))
 
 
 def test_the_sweep_has_the_plants_of_table_4_1():

@@ -5,20 +5,16 @@ import pytest
 from reproduce import ivo
 
 
-def missed(rows):
-    return [row for row in rows if row.fails]
-
-
 @pytest.fixture(scope="module")
 def controllers(short):
     return short("compressor")
 
 
-def test_six_steady_states_and_the_settling_times(short):
+def test_six_steady_states_and_the_settling_times(short, missed):
     assert not missed(ivo.pulses(short("compressor-pulses")))
 
 
-def test_table_4_3_and_the_violation_times(controllers):
+def test_table_4_3_and_the_violation_times(controllers, missed):
     assert not missed(ivo.table(controllers))
     assert [run.failed_steps for run in controllers.values()] == [0] * 4
 
@@ -35,12 +31,12 @@ def test_claim(claim, controllers):
     assert claim(controllers).met
 
 
-def test_the_fast_solvers_match_ipopt_on_the_compressor(short):
+def test_the_fast_solvers_match_ipopt_on_the_compressor(short, missed):
     changes = "loop.duration = 30\nproblem = { horizon = 15, intervals = 15 }"
     assert not missed(ivo.solvers(short("compressor-solvers", changes)))
 
 
-def test_the_fast_solvers_match_ipopt_on_the_well_network(short):
+def test_the_fast_solvers_match_ipopt_on_the_well_network(short, missed):
     changes = 'loop.duration = "1 h"\nproblem = { horizon = "1 h", intervals = 5 }'
     assert not missed(ivo.solvers(short("well-network-nmpc", changes, ["nmpc"])))
 

@@ -6,10 +6,6 @@ from reproduce import nalum
 from reproduce.thesis import cost, indicator, prediction_gap
 
 
-def missed(rows):
-    return [row for row in rows if row.fails]
-
-
 def intervals(count):
     return f'problem.intervals = {count}\noutput.step = "1 h"\n'
 
@@ -23,11 +19,11 @@ def benchmark(short):
     return short("well-network", intervals(10))
 
 
-def test_tanks(short):
+def test_tanks(short, missed):
     assert not missed(nalum.tanks(short("tanks")))
 
 
-def test_the_tanks_prediction_gap_shrinks_with_more_elements(short):
+def test_the_tanks_prediction_gap_shrinks_with_more_elements(short, missed):
     results = short("tanks-sweep", "methods.radau.vary.intervals = [2, 50, 240]")
     assert not missed(nalum.tanks_sweep(results))
 
@@ -38,7 +34,7 @@ def test_the_plant_starts_at_the_nominal_steady_state(benchmark):
     assert {n: benchmark["radau"][n][0] for n in expected} == pytest.approx(expected, rel=1e-4)
 
 
-def test_three_methods_agree_on_the_published_cost_of_the_most_oil(benchmark):
+def test_three_methods_agree_on_the_published_cost_of_the_most_oil(benchmark, missed):
     assert not missed(nalum.most_oil(benchmark))
 
 
@@ -86,7 +82,7 @@ def test_scaling_and_a_simulated_guess_save_iterations(short):
     assert scaled.iterations < plain.iterations < plain_constant.iterations
 
 
-def test_more_gas_stops_helping(short):
+def test_more_gas_stops_helping(short, missed):
     assert not missed(nalum.free_gas(short("well-network-free-gas", intervals(12))))
 
 
