@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,13 @@ from typing import Any
 from pyctrl.analysis import linear
 from pyctrl.core.errors import located
 from pyctrl.core.files import require_writable, write_text
+from pyctrl.core.options import merged
 from pyctrl.core.progress import announce
 from pyctrl.model import Model
 from pyctrl.report.files import versions, write_json
 from pyctrl.study.analysis.request import Request
 from pyctrl.study.analysis.results import Analysis
 from pyctrl.study.analysis.runner import run_analysis
-from pyctrl.study.methods import merged
 from pyctrl.study.stand_in import linear_stand_in
 from pyctrl.study.subject import Subject, study_of
 from pyctrl.study.truth import TruePlant
@@ -40,7 +39,7 @@ def analyze(
     if changes := {key: t for key, t in (("model", model), ("analysis", settings)) if t}:
         # The report repeats the file's text only if that says it all.
         study = replace(study, tables=merged(study.tables, changes), text="")
-    with located(str(study.path)) if study.path else nullcontext():
+    with located(study.path):
         analysis = Analysis(Request(study, subject if isinstance(subject, Model) else None))
     if output is not None:
         require_writable(Path(output))

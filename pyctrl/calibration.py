@@ -2,13 +2,12 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 from pyctrl.core.errors import InputError, located
 from pyctrl.core.files import require_writable, write_text
-from pyctrl.core.options import checked, dotted, require_known_keys
+from pyctrl.core.options import checked, dotted, merged, require_known_keys
 from pyctrl.core.progress import announce
 from pyctrl.estimate.fitting import export
 from pyctrl.estimate.fitting.fitting import fit_logs, measured_names
@@ -17,7 +16,6 @@ from pyctrl.estimate.fitting.results import Fit
 from pyctrl.estimate.fitting.settings import FitTable
 from pyctrl.model import Model, with_values
 from pyctrl.report.files import versions, write_json
-from pyctrl.study.methods import merged
 from pyctrl.study.reading import anchored
 from pyctrl.study.schema import BeliefTable, StudyFile
 from pyctrl.study.subject import Subject, load_model, study_of
@@ -43,7 +41,7 @@ def fit(
     study = study_of(subject)
     given = (("name", name), ("set", dict(set or {})), ("start", start))
     tables = merged(study.tables, {"model": {k: v for k, v in given if v}, "fit": settings})
-    with located(str(study.path)) if study.path else nullcontext():
+    with located(study.path):
         require_known_keys(StudyFile, tables)
         belief = checked(BeliefTable, tables["model"], "model")
         table = checked(FitTable, tables["fit"] | ({"logs": _listed(logs)} if logs else {}), "fit")

@@ -5,7 +5,6 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Mapping
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +38,7 @@ def sweep(
     if workers is not None and workers < 1:
         raise InputError(f"There cannot be {workers} workers. Give 1 or more.")
     study = study if isinstance(study, Study) else load_study(study)
-    with located(study.origin) if study.origin else nullcontext():
+    with located(study.origin):
         table, plants = _checked(study)
     folder = Path(tempfile.mkdtemp(prefix="pyctrl-") if output is None else output)
     require_writable(folder / "runs")

@@ -60,7 +60,7 @@ def loop(plants):
     """loop(text) runs a loop around a first-order lag, with that TOML laid over it."""
 
     import pyctrl
-    from pyctrl.study.methods import merged
+    from pyctrl.core.options import merged
 
     def run(text):
         tables = merged(tomllib.loads(LAG_STUDY), tomllib.loads(text))

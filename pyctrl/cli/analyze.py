@@ -6,7 +6,14 @@ from typing import Annotated, Any
 
 import typer
 
-from pyctrl.cli.arguments import Assignments, ClassName, SourceOrStudy, repeated, settings
+from pyctrl.cli.arguments import (
+    Assignments,
+    ClassName,
+    SourceOrStudy,
+    repeated,
+    results_folder,
+    settings,
+)
 from pyctrl.core.errors import InputError, RunError
 from pyctrl.core.progress import shown_on_terminal
 
@@ -50,8 +57,7 @@ def analyze(
         "portrait": list(portrait or ()),
         "duration": duration,
     }
-    stem = (model or Path(subject).name).removesuffix(".toml").removesuffix(".mo")
-    folder = output or Path("results", f"{stem.removesuffix('-analysis')}-analysis")
+    folder = output or results_folder(subject, model, "-analysis")
     given: dict[str, Any] = {key: value for key, value in table.items() if value}
     try:
         with shown_on_terminal():

@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
@@ -13,6 +14,9 @@ Source = Annotated[
         help="A .mo file, a package folder, an .fmu file, or a bundled class such as "
         "OilGas.Systems.WellNetwork.",
     ),
+]
+StudyName = Annotated[
+    str, typer.Argument(metavar="STUDY", help="A TOML file, or the name of a bundled study.")
 ]
 SourceOrStudy = Annotated[
     str,
@@ -41,6 +45,12 @@ Backend = Annotated[
 
 def repeated(flag: str, metavar: str, help: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=f"{help} May be repeated.")
+
+
+def results_folder(subject: str, model: str | None, suffix: str) -> Path:
+    """The default of a command that takes a source or a study."""
+    stem = (model or Path(subject).name).removesuffix(".toml").removesuffix(".mo")
+    return Path("results", stem.removesuffix(suffix) + suffix)
 
 
 def settings(assignments: list[str] | None) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import typer
 
 from pyctrl.cli.arguments import Assignments, Backend, ClassName, settings
 from pyctrl.core.errors import InputError
+from pyctrl.core.files import is_fmu
 from pyctrl.core.progress import announce, shown_on_terminal
 
 
@@ -28,7 +29,7 @@ def build(
     from pyctrl.model import load
     from pyctrl.model.source import bundled_plants
 
-    if source and source.lower().endswith(".fmu"):
+    if source and is_fmu(source):
         raise InputError(f"{source} is an FMU already. Name a .mo file or a package folder.")
     named = source or model
     for each in [named] if named else bundled_plants():

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from pyctrl.cli.arguments import StudyName
 from pyctrl.core.errors import RunError
 from pyctrl.core.garbage import uncollected
 from pyctrl.core.progress import shown_on_terminal
@@ -15,9 +16,7 @@ if TYPE_CHECKING:
 
 
 def compare(
-    study: Annotated[
-        str, typer.Argument(metavar="STUDY", help="A TOML file, or the name of a bundled study.")
-    ],
+    study: StudyName,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="DIR", help="By default, results/<study>."),

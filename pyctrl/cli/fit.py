@@ -7,7 +7,14 @@ from typing import Annotated, Any, Literal
 import typer
 
 from pyctrl.cli import table_options as table
-from pyctrl.cli.arguments import Assignments, ClassName, SourceOrStudy, repeated, settings
+from pyctrl.cli.arguments import (
+    Assignments,
+    ClassName,
+    SourceOrStudy,
+    repeated,
+    results_folder,
+    settings,
+)
 from pyctrl.core.errors import InputError, RunError
 from pyctrl.core.progress import shown_on_terminal
 
@@ -69,8 +76,7 @@ def fit(
         loss=loss,
         **_estimated(estimate or []),
     )
-    stem = (model or Path(subject).name).removesuffix(".toml").removesuffix(".mo")
-    folder = output or Path("results", f"{stem.removesuffix('-fit')}-fit")
+    folder = output or results_folder(subject, model, "-fit")
     with shown_on_terminal():
         files = [{"table": log, **reading} for log in logs or ()]
         found = calibration.fit(subject, files, folder, **given)

@@ -8,6 +8,7 @@ import typer
 
 from pyctrl.cli.arguments import Assignments, ClassName, Source, settings
 from pyctrl.core.errors import InputError
+from pyctrl.core.files import is_fmu
 
 FORMAT_VERSION = 1
 _ONLY_WITH_ALL = ("computed_parameters", "other_variables")
@@ -25,7 +26,7 @@ def inspect(
     """List a model's or an FMU's inputs, states, outputs and parameters."""
     from pyctrl.core.inventory import grouped
 
-    if Path(source).suffix.lower() == ".fmu" or Path(source, "modelDescription.xml").is_file():
+    if is_fmu(source):
         if model or assignments:
             raise InputError(f"{source} is listed as it was built. Leave out --model and --set.")
         facts, variables = _of_fmu(Path(source))

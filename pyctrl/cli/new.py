@@ -10,7 +10,7 @@ import typer
 
 from pyctrl.cli.arguments import Assignments, ClassName, settings
 from pyctrl.core.errors import InputError
-from pyctrl.core.files import create_text, write_text
+from pyctrl.core.files import create_text, is_fmu, seen_from, write_text
 from pyctrl.core.progress import announce, shown_on_terminal
 
 
@@ -31,7 +31,7 @@ def new(
     from pyctrl.study.json_schema import FILE_NAME, schema_text
     from pyctrl.study.template import has_task, study_text
 
-    if source.lower().endswith(".fmu"):
+    if is_fmu(source):
         raise InputError(
             f"The methods need equations, and {source} has none. Name a Modelica model of it, and "
             "then give the FMU as 'fmu' under [plant]."
@@ -46,7 +46,8 @@ def new(
         if os.path.lexists(path):
             raise taken
         announce("Trying the model")
-        table = {"source": _seen_from(path.parent, source), "name": loaded.name, "set": values}
+        file = seen_from(path.parent, Path(source)) if Path(source).exists() else None
+        table = {"source": file, "name": loaded.name, "set": values}
         if not create_text(path, study_text(loaded, table)):
             raise taken
     create_text(path.with_name(FILE_NAME), schema_text())
@@ -69,13 +70,3 @@ def schema(
         write_text(output, schema_text())
     else:
         print(schema_text(), end="")
-
-
-def _seen_from(folder: Path, source: str) -> str | None:
-    """None for a bundled class."""
-    if not Path(source).exists():
-        return None
-    try:
-        return Path(os.path.relpath(Path(source).resolve(), folder.resolve())).as_posix()
-    except ValueError:  # on another drive
-        return Path(source).resolve().as_posix()

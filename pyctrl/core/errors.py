@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 
 class PyctrlError(Exception):
@@ -35,10 +36,12 @@ def listing(names: Iterable[str], most: int = 8) -> str:
 
 
 @contextmanager
-def located(where: str) -> Iterator[None]:
-    """Put a file, line or key in front of any `InputError` raised inside."""
+def located(where: str | Path | None) -> Iterator[None]:
+    """Put a file, line or key, if there is one, in front of any `InputError` raised inside."""
     try:
         yield
     except InputError as error:
+        if not where:
+            raise
         said = str(error).startswith(f"Cannot read {where}:")
         raise InputError(str(error) if said else f"{where}: {error}") from None

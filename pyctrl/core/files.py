@@ -109,6 +109,19 @@ def require_writable(folder: Path) -> None:
         ) from None
 
 
+def is_fmu(path: str | os.PathLike[str]) -> bool:
+    """An archive by its name, or a folder that one was unpacked into."""
+    return Path(path).suffix.lower() == ".fmu" or Path(path, "modelDescription.xml").is_file()
+
+
+def seen_from(folder: Path, path: Path) -> str:
+    """The path as a study file in that folder spells it."""
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return path.resolve().as_posix()
+
+
 def bundled(folder: str) -> Path:
     """The bundled `modelica` or `studies` folder, in a wheel or in a checkout."""
     package = Path(__file__).resolve().parent.parent

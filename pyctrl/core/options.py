@@ -94,6 +94,12 @@ def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables merge, and the rest replaces."""
+    both = {key for key in over if isinstance(over[key], dict) and isinstance(base.get(key), dict)}
+    return {**base, **over, **{key: merged(base[key], over[key]) for key in both}}
+
+
 def _path(table: Any, location: tuple[int | str, ...]) -> list[str]:
     """The user's own keys in an error's location, without pydantic's names for alternatives."""
     keys = []

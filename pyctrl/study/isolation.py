@@ -65,7 +65,7 @@ def _load(file: StudyFile, folder: Path) -> None:
 
 def _run(name: str) -> tuple[Run, str]:
     study = _loaded[0]
-    runner = Runner(study, next(method for method in study.methods if method.name == name))
+    runner = Runner(study, study.method(name))
     runner.run()
     run = runner.result
     for made, prediction in run.predictions.items():

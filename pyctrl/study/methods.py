@@ -11,7 +11,7 @@ from pydantic import NonNegativeInt
 from pyctrl import control, optimize
 from pyctrl.control.controller import Feedback
 from pyctrl.core.errors import InputError, listing, suggestion
-from pyctrl.core.options import Options, checked, dotted
+from pyctrl.core.options import Options, checked, dotted, merged
 from pyctrl.optimize.problem import Problem
 from pyctrl.optimize.transcriptions import Transcription
 
@@ -70,12 +70,6 @@ def own_table(tables: Mapping[str, dict[str, Any]], method: Method) -> dict[str,
     """The table that would give this method alone, with no `vary` or `like`."""
     variants = _variants(method.family, likened(method.family, tables, "methods"))
     return next(table for name, _, table in variants if name == method.name)
-
-
-def merged(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables merge, and the rest replaces."""
-    both = {key for key in over if isinstance(over[key], dict) and isinstance(base.get(key), dict)}
-    return {**base, **over, **{key: merged(base[key], over[key]) for key in both}}
 
 
 def likened(

@@ -11,7 +11,7 @@ from typing import Any
 
 from pyctrl.core.errors import InputError, located, suggestion
 from pyctrl.core.files import bundled, read_text
-from pyctrl.study.methods import merged
+from pyctrl.core.options import merged
 
 _PATH_KEYS = ("source", "fmu", "table", "file")
 

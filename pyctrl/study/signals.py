@@ -6,11 +6,12 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from pyctrl.core.errors import InputError, listing, suggestion
+from pyctrl.core.errors import InputError, RunError, listing, suggestion
 from pyctrl.core.tables import Table, TableFormat, read_table
 from pyctrl.model.formulas import Vocabulary
 from pyctrl.model.settings import HasUnit, matching, without_subscripts
 from pyctrl.model.signals import Signal, Tabulated, signals_of
+from pyctrl.study.recorder import values_at
 from pyctrl.study.schema import SignalTable
 from pyctrl.study.truth import TruePlant
 
@@ -37,6 +38,14 @@ def read_signal(
         )
     pairs = zip(names, columns, strict=True)
     return {name: _tabulated(path, found, column, table.interpolate) for name, column in pairs}
+
+
+def first_values(signals: Mapping[str, Signal], step: float) -> dict[str, float]:
+    """Before anything runs, a signal that has no value is a fault of the study."""
+    try:
+        return values_at(signals, 0.0, step)
+    except RunError as error:
+        raise InputError(str(error)) from None
 
 
 def read_inputs(

@@ -13,6 +13,7 @@ import numpy as np
 
 from pyctrl.core.child import Child
 from pyctrl.core.errors import InputError, RunError, located
+from pyctrl.core.files import is_fmu
 from pyctrl.core.options import checked
 from pyctrl.core.progress import announce
 from pyctrl.core.tables import TableFormat
@@ -133,7 +134,7 @@ def true_plant(
 ) -> TruePlant:
     if isinstance(source, Model):
         return TruePlant.of_model(with_values(source, values), backend)
-    if Path(source).suffix.lower() == ".fmu" or Path(source, "modelDescription.xml").is_file():
+    if is_fmu(source):
         if name:
             raise InputError(f"An FMU holds one model, so '{name}' cannot be chosen. Leave it out.")
         return TruePlant(Path(source), {}).with_values(values)

@@ -3,7 +3,6 @@
 import copy
 import os
 from collections.abc import Mapping
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -13,7 +12,7 @@ from pyctrl.analysis import steady_state
 from pyctrl.analysis.reduction import quasi_steady
 from pyctrl.control.controller import Feedback
 from pyctrl.control.fixed import Fixed
-from pyctrl.core.errors import InputError, RunError, listing, located, suggestion
+from pyctrl.core.errors import InputError, listing, located, suggestion
 from pyctrl.core.options import checked, dotted
 from pyctrl.estimate import FittedSensor, SoftSensor
 from pyctrl.fmu.links import links_between
@@ -31,7 +30,7 @@ from pyctrl.study.recorder import row_times, values_at
 from pyctrl.study.schema import ModelTable, StudyFile
 from pyctrl.study.scoring import Scorer
 from pyctrl.study.sensors import Sensors
-from pyctrl.study.signals import read_signal
+from pyctrl.study.signals import first_values, read_signal
 from pyctrl.study.soft_sensors import fitted_sensor
 from pyctrl.study.stand_in import linear_stand_in
 from pyctrl.study.subject import load_model
@@ -41,7 +40,7 @@ from pyctrl.study.truth import TruePlant
 def load_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> "Study":
     """From a TOML file, the name of a bundled study, or the file's tables as a dictionary."""
     found = read_study(study)
-    with located(str(found.path)) if found.path else nullcontext():
+    with located(found.path):
         origin = str(study) if found.path else ""
         return Study(checked(StudyFile, found.tables), found.folder, found.text, origin)
 
@@ -89,6 +88,9 @@ class Study:
     @property
     def row_step(self) -> float:
         return self.file.output.step or self.file.problem.step / 10
+
+    def method(self, name: str) -> Method:
+        return next(method for method in self.methods if method.name == name)
 
     def duration(self, method: Method) -> float:
         """Every method is scored over the study's own horizon or loop."""
@@ -169,10 +171,7 @@ class Study:
                     raise InputError(
                         f"'{wrong[0]}' is not an input. Choose from: {listing(sorted(inputs))}."
                     )
-                try:
-                    first = values_at(found, 0.0, self.file.problem.step)
-                except RunError as error:
-                    raise InputError(str(error)) from None
+                first = first_values(found, self.file.problem.step)
             self.signals |= found
             if table.known == "now":
                 every = table.sampled_every

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pyctrl.core.errors import InputError
+from pyctrl.core.files import is_fmu
 from pyctrl.core.progress import announce
 from pyctrl.model import Model, load
 from pyctrl.study.reading import StudyText, bundled_studies, read_study
@@ -20,7 +21,7 @@ def study_of(subject: Subject) -> StudyText:
     if isinstance(subject, Mapping):
         return read_study(subject)
     path = Path(subject)
-    if path.suffix.lower() == ".fmu" or (path / "modelDescription.xml").is_file():
+    if is_fmu(path):
         raise InputError(f"{path} is an FMU, which has no equations. Name its Modelica source.")
     is_source = path.suffix.lower() == ".mo" or (path / "package.mo").is_file()
     if is_source or (path.is_dir() and str(subject) not in bundled_studies()):

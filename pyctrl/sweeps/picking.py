@@ -74,8 +74,7 @@ def pick_scenarios(results: SweepResults, table: PickTable) -> Pick:
 
 def with_picked(study: Study, pick: Pick) -> Study:
     """The study with one more method, and nothing left to pick."""
-    rival = next(method for method in study.methods if method.name == pick.rival)
-    table = own_table(study.file.methods, rival)
+    table = own_table(study.file.methods, study.method(pick.rival))
     table = table | {"scenarios": pick.scenarios, "weights": pick.weights}
     assert study.file.sweep
     sweep = study.file.sweep.model_copy(update={"pick": None})

@@ -26,7 +26,7 @@ def run(name: str, values: Mapping[str, float]) -> bytes:
     """The content of the run's file."""
     nominal, watched = _loaded[0]
     study = nominal.with_plant(values)
-    method = next(method for method in study.methods if method.name == name)
+    method = study.method(name)
     formulas = [formula for w in watched for formula in (w.formula, *w.bounds)]
     runner = Runner(study, method, {*study.scorer.names, *(n for f in formulas for n in f.names)})
     runner.run()

@@ -3,7 +3,8 @@ import tomllib
 import pytest
 
 import pyctrl
-from pyctrl.study.methods import likened, merged
+from pyctrl.core.options import merged
+from pyctrl.study.methods import likened
 from pyctrl.study.reading import read_study
 
 

@@ -5,8 +5,8 @@ import tomllib
 import pytest
 
 import pyctrl
+from pyctrl.core.options import merged
 from pyctrl.study import load_study
-from pyctrl.study.methods import merged
 from pyctrl.study.reading import read_study
 from pyctrl.sweeps.plants import plants_of
 from reproduce import gulloy

@@ -6,7 +6,7 @@ import fmpy
 import pytest
 
 from pyctrl.core.compiler import LIBRARY_SUFFIX, compile_library
-from pyctrl.study.methods import merged
+from pyctrl.core.options import merged
 
 BALL = Path(__file__).parent.parent / "fmu" / "ball"
 LAG = """

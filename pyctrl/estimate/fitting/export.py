@@ -1,12 +1,11 @@
 """The fitted model, as a study file to extend and as a Modelica class."""
 
-import os
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
+from pyctrl.core.files import seen_from
 from pyctrl.estimate.fitting.results import Fit
 from pyctrl.model.loading import array_modifier
 from pyctrl.model.settings import modifier_text, without_subscripts
@@ -20,9 +19,7 @@ def class_name(fit: Fit) -> str:
 def study_text(fit: Fit, table: dict[str, Any], folder: Path) -> str:
     """`table` is `[model]` with an absolute source, and `folder` is where the text will be."""
     if "source" in table:
-        with suppress(ValueError):  # on another drive
-            relative = os.path.relpath(Path(table["source"]).resolve(), folder.resolve())
-            table = table | {"source": Path(relative).as_posix()}
+        table = table | {"source": seen_from(folder, Path(table["source"]))}
     table = table | {"set": table.get("set", {}) | fit.parameters}
     hint = '# To use it, begin a study with: extends = "path/to/fitted.toml"\n'
     return hint + tomli_w.dumps({"model": table})

@@ -11,7 +11,7 @@ from pyctrl.analysis.point import PointPlan
 from pyctrl.analysis.settings import AnalysisTable, BranchTable, PointTable
 from pyctrl.analysis.steady import moving_states
 from pyctrl.analysis.steps import default_steps
-from pyctrl.core.errors import InputError, RunError, located
+from pyctrl.core.errors import InputError, located
 from pyctrl.core.options import Options, checked, dotted, require_known_keys
 from pyctrl.core.units import deviation, quantity, relative_change
 from pyctrl.model import Model, with_values
@@ -21,9 +21,8 @@ from pyctrl.model.signals import Constant, Signal
 from pyctrl.optimize.formulation import Formulation
 from pyctrl.optimize.problem import Problem
 from pyctrl.study.reading import StudyText
-from pyctrl.study.recorder import values_at
 from pyctrl.study.schema import BeliefTable, PlantTable, SignalTable, StudyFile
-from pyctrl.study.signals import read_signal
+from pyctrl.study.signals import first_values, read_signal
 from pyctrl.study.subject import load_model
 
 _ONLY_POINT = "nominal"
@@ -99,10 +98,7 @@ class Request:
         for key, table in self.file.signals.items():
             with located(f"signals.{key}"):
                 signals = read_signal(key, table, self.model.variables, self.study.folder)
-                try:
-                    found |= values_at(signals, 0.0, 1.0)
-                except RunError as error:
-                    raise InputError(str(error)) from None
+                found |= first_values(signals, 1.0)
         return {name: Constant(value) for name, value in found.items()}
 
     def _formulas(self, model: Model, texts: Sequence[str]) -> list[Formula]:
