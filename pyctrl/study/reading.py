@@ -14,6 +14,8 @@ from pyctrl.core.files import bundled, read_text
 from pyctrl.core.options import merged
 
 _PATH_KEYS = ("source", "fmu", "table", "file")
+# Their keys are the user's own names, so one called "source" or "table" is no path.
+_HOLD_NAMES = ("set", "define", "problem", "columns", "names", "units")
 
 
 @dataclass(frozen=True)
@@ -88,14 +90,7 @@ def anchored(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
     def moved(key: str, value: Any) -> Any:
         if key == "logs" and isinstance(value, list):
             return [moved("table", log) for log in value]
-        if isinstance(value, dict) and key not in (
-            "set",
-            "define",
-            "problem",
-            "columns",
-            "names",
-            "units",
-        ):
+        if isinstance(value, dict) and key not in _HOLD_NAMES:
             return anchored(value, folder)
         return str(folder / value) if key in _PATH_KEYS and isinstance(value, str) else value
 

@@ -3,7 +3,6 @@
 import copy
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,10 +12,9 @@ from pyctrl.analysis.reduction import quasi_steady
 from pyctrl.control.controller import Feedback
 from pyctrl.control.fixed import Fixed
 from pyctrl.core.errors import InputError, listing, located, suggestion
-from pyctrl.core.options import checked, dotted
+from pyctrl.core.options import checked
 from pyctrl.estimate import FittedSensor, SoftSensor
-from pyctrl.fmu.links import links_between
-from pyctrl.model import Model, with_values
+from pyctrl.model import with_values
 from pyctrl.model.formulas import Formula, Vocabulary
 from pyctrl.model.loading import require_input_values
 from pyctrl.model.settings import HasUnit, matching, without_subscripts
@@ -25,16 +23,14 @@ from pyctrl.optimize.formulation import Formulation
 from pyctrl.study.faults import read_faults
 from pyctrl.study.methods import Method, read_methods
 from pyctrl.study.observation import fault_signal, read_estimators
+from pyctrl.study.plants import read_model, read_plant
 from pyctrl.study.reading import read_study
 from pyctrl.study.recorder import row_times, values_at
-from pyctrl.study.schema import ModelTable, StudyFile
+from pyctrl.study.schema import StudyFile
 from pyctrl.study.scoring import Scorer
 from pyctrl.study.sensors import Sensors
 from pyctrl.study.signals import first_values, read_signal
 from pyctrl.study.soft_sensors import fitted_sensor
-from pyctrl.study.stand_in import linear_stand_in
-from pyctrl.study.subject import load_model
-from pyctrl.study.truth import TruePlant
 
 
 def load_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> "Study":
@@ -52,10 +48,10 @@ class Study:
         self.file, self.folder, self.text, self.origin = file, folder, text, origin
         self.methods = read_methods(file.methods, file.problem)
         with located("model"):
-            self.model = self._believed()
+            self.model = read_model(file, folder)
         self.title = file.title or self.model.name
         with located("plant"):
-            self.plant = self._true_plant()
+            self.plant = read_plant(file, folder, self.model)
         self._read_signals()
         self._settle()
         if file.model.quasi_steady:
@@ -117,47 +113,6 @@ class Study:
             other.plant = other.plant.at_steady_state()
         return other
 
-    def _believed(self) -> Model:
-        table, values = self.file.model, dotted(self.file.model.set)
-        if not table.fmu:
-            return load_model(table, self.folder, values)
-        fmu = self._ready_made(table.fmu).with_values(values)
-        return linear_stand_in(fmu.at_steady_state() if table.start == "steady" else fmu)
-
-    def _ready_made(self, fmu: str) -> TruePlant:
-        table = self.file.plant
-        return TruePlant(self.folder / fmu, {}, table.tolerance, None, table.time_limit)
-
-    def _true_plant(self) -> TruePlant:
-        table, believed = self.file.plant, self.file.model
-        inherited, own = dotted(believed.set), dotted(table.set)
-        if fmu := table.fmu or (None if table.source or table.name else believed.fmu):
-            plant = self._ready_made(fmu)
-            names, units = dotted(table.names), dotted(table.units)
-            links = links_between(self.model.variables, plant.variables, names, units)
-            plant = replace(plant, links=links)
-            values = _laid_over(inherited, own, plant.variables)
-            return plant.with_values(values).tried()
-        if table.source or table.name:
-            is_bundled = (
-                table.name and not table.source and table.name not in self.model.source.classes
-            )
-            in_same_file = any(n.endswith(f".{table.name}") for n in self.model.source.classes)
-            source = table.source or (None if is_bundled and not in_same_file else believed.source)
-            other = ModelTable(source=source, name=table.name)
-            variables = load_model(other, self.folder, {}).variables
-            model = load_model(other, self.folder, _laid_over(inherited, own, variables))
-            for name in links_between(self.model.variables, model.variables, {}, {}):
-                raise InputError(
-                    f"'{name}' is in {model[name].unit}, but in {self.model[name].unit} in the "
-                    "model. Give both one unit, or build an FMU of the plant and name that."
-                )
-        elif own:
-            model = load_model(believed, self.folder, _laid_over(inherited, own, None))
-        else:
-            model = self.model
-        return TruePlant.of_model(model, table.backend, table.tolerance)
-
     def _read_signals(self) -> None:
         self.signals: dict[str, Signal] = {}
         self.believed_signals: dict[str, Signal] = {}
@@ -217,10 +172,8 @@ class Study:
             t for p in report.cross_plots for pair in ((p.x, p.y), *p.curves.values()) for t in pair
         ]
         with located("report"):
-            for name in {n for pair in report.trade_offs for n in pair} - {
-                "cost",
-                *self.file.indicators,
-            }:
+            traded = {name for pair in report.trade_offs for name in pair}
+            for name in traded - {"cost", *self.file.indicators}:
                 raise InputError(
                     f"There is no indicator '{name}'. {suggestion(name, self.file.indicators)}"
                 )
@@ -250,10 +203,12 @@ class Study:
                 given,
                 "Give it in [signals], or make it a control in [problem.controls]",
             )
-            needs_loop = isinstance(method.settings, Feedback) and not isinstance(
-                method.settings, Fixed
-            )
-            if needs_loop and not self.file.loop:
+            settings = method.settings
+            if (
+                isinstance(settings, Feedback)
+                and not isinstance(settings, Fixed)
+                and not self.file.loop
+            ):
                 raise InputError(
                     f"{where}: {method.kind} runs in closed loop. Add [loop] with a duration."
                 )
@@ -264,16 +219,3 @@ class Study:
                 )
             with located("output.step"):
                 row_times(self.duration(method), self.row_step, len(self.plant.varying))
-
-
-def _laid_over(
-    inherited: Mapping[str, Any], own: Mapping[str, Any], variables: Mapping[str, Any] | None
-) -> dict[str, Any]:
-    """The plant's own values come last and so win. Another class inherits only what it has."""
-    arrays = None if variables is None else set(map(without_subscripts, variables))
-    kept = {
-        key: value
-        for key, value in inherited.items()
-        if key not in own and (arrays is None or without_subscripts(key) in arrays)
-    }
-    return {**kept, **own}
