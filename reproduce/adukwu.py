@@ -10,7 +10,6 @@ from reproduce import adukwu_analysis
 from reproduce.thesis import Experiment, Row, Thesis, figure, indicator
 
 MINUTE = 60
-OPEN_LOOP_OIL = 8.88
 ZONES = {"x1": (2000, 2600), "x2": (100, 800), "x3": (1000, 7000)}
 NOT_STEADY = "the published rate is no steady state of the published model"
 

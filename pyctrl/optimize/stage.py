@@ -90,7 +90,6 @@ class Stage:
         u_scale = sizes(self._control_nominals())
         rest_scale = [self.x_scale, self.z_scale, u_scale] if self._rests else []
         self.v_scale = np.concatenate([u_scale, sizes(formulation.unknown_nominals), *rest_scale])
-        self.point_scale = np.concatenate([self.x_scale, self.z_scale])
         u0 = np.array([model[name].start for name in formulation.controls])
         rest = [*_resting_guess(model), u0] if self._rests else []
         self.v0 = np.concatenate([u0, np.zeros(len(formulation.unknowns)), *rest]) / self.v_scale

@@ -8,7 +8,7 @@ import numpy as np
 from pyctrl.optimize.kernel.chains import Chains
 from pyctrl.optimize.kernel.elements import c_source
 from pyctrl.optimize.kernel.structs import Struct, integers
-from pyctrl.optimize.sqp.qp import Qp, QpSolver, Verdict, solve_qp
+from pyctrl.optimize.sqp.qp import Qp, QpSolver, Verdict, is_convex, solve_qp
 
 _LEAST_EIGENVALUE = 1e-9  # relative to the largest, in a Hessian that had to be mended
 
@@ -72,7 +72,10 @@ class CondensedForm:
 
     def _solve(self, qp: Qp) -> Verdict:
         self.exact = True
-        verdict = solve_qp(qp, self._solver)
+        # DAQP takes an indefinite QP to a local optimum, but by hundreds of proximal iterations.
+        # Where the model is linear, the mended QPs below get there sooner.
+        mend = self._chains.stage.linear and not is_convex(qp.hessian)
+        verdict = Verdict.NONCONVEX if mend else solve_qp(qp, self._solver)
         if verdict is not Verdict.NONCONVEX:
             return verdict
         pinned = (qp.duals != 0) & (qp.price + qp.squared_price == 0)

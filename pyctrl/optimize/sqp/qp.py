@@ -49,10 +49,11 @@ class Qp:
 def solve_qp(qp: Qp, solver: QpSolver) -> Verdict:
     if not len(qp.gradient):
         return _without_variables(qp)
-    # DAQP would take an indefinite QP on, by hundreds of proximal iterations.
+    if solver == "daqp":
+        return _by_daqp(qp)
     if isinstance(qp.hessian, np.ndarray) and not is_convex(qp.hessian):
         return Verdict.NONCONVEX
-    return _by_daqp(qp) if solver == "daqp" else _with_slacks(qp, solver)
+    return _with_slacks(qp, solver)
 
 
 def is_convex(hessian: np.ndarray) -> bool:
