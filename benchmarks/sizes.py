@@ -22,10 +22,8 @@ def horizon(count: int) -> dict[str, Any]:
 
 
 def costs(study: dict[str, Any]) -> dict[str, Cost]:
-    found = {
-        f"NMPC step, `{solver}`": (entry.median, entry.setup_seconds, entry.megabytes, entry.cost)
-        for solver, entry in race(study, {s: {"solver": s} for s in ("rti", "sqp")}, 2).items()
-    }
+    entry = race(study, {"rti": {"solver": "rti"}}, 1)["rti"]
+    found = {"NMPC step, `rti`": (entry.median, entry.setup_seconds, entry.megabytes, entry.cost)}
     for solver in ("sqp", "ipopt"):
         plan, peak = in_own_process(our_plan, study, {"kind": "collocation", "solver": solver})
         found[f"Collocation, `{solver}`"] = (plan.seconds, plan.setup_seconds, peak, plan.cost)

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pyctrl.optimize.nlp.segments import Segments
 
 _WORTH_COMPILING = 3000  # values at collocation points; IPOPT solves fewer in about a second
+_MOST_DENSE_STATES = 150  # SQP's time grows with their cube, and IPOPT's sparse factors do not
 
 
 class SolverSettings(Options):
@@ -115,8 +116,7 @@ class Collocation(CollocationSettings, QpSettings, Transcription):
     real_time: ClassVar[bool] = False
 
     def solver_for(self, planner: Planner) -> Solver:
-        large = planner.trajectory.points[:, :, 1:].size >= _WORTH_COMPILING
-        if not (self.solver == "sqp" or (self.solver == "auto" and large and not self.options)):
+        if not (self.solver == "sqp" or (self.solver == "auto" and self._sqp_pays(planner))):
             return super().solver_for(planner)
         solver = self.sqp(
             planner, self.constrain_starts, self.tolerance, self.max_iterations, self.real_time
@@ -124,6 +124,10 @@ class Collocation(CollocationSettings, QpSettings, Transcription):
         if self.real_time:
             return solver
         return WithBackup(solver, lambda: self._nlp_solver(planner, "ipopt"), planner.start_afresh)
+
+    def _sqp_pays(self, planner: Planner) -> bool:
+        large = planner.trajectory.points[:, :, 1:].size >= _WORTH_COMPILING
+        return large and planner.stage.nx <= _MOST_DENSE_STATES and not self.options
 
 
 class ShootingSettings(Options):
