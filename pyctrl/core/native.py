@@ -22,14 +22,13 @@ _LARGE_SOURCE = 1_500_000
 _LONG_FUNCTIONS = 600_000
 
 
-def native_library(files: Mapping[str, str], linked: Sequence[Sequence[ca.Function]] = ()) -> Path:
+def native_library(files: Mapping[str, str], linked: Sequence[str] = ()) -> Path:
     """The shared library of the first of these files, which may include the others.
 
-    Each list of `linked` functions is compiled beside it, and is cached on its own.
+    Each piece of generated code in `linked` is compiled beside it, and is cached on its own.
     """
     units = [(files, "-O3" if sum(map(len, files.values())) < _LARGE_SOURCE else "-O1")]
-    for functions in linked:
-        code = generated_code(functions)
+    for code in linked:
         units.append(({"generated.c": code}, "-O1" if len(code) < _LONG_FUNCTIONS else "-O0"))
     keyed = [(_key(texts, level), texts, level) for texts, level in units]
 

@@ -154,11 +154,16 @@ class Stage:
     def express(self, formula: Formula) -> ca.SX:
         """A formula in `x`, `z`, `v`, `d` and the parameters `p`, in the model's units."""
         index = self.formulation.model.equations.index
-        return formula.substituted(
-            lambda name: (
-                self._meanings[name] if name in self._meanings else self._values[index[name]]
-            )
-        )
+
+        def meaning(name: str) -> ca.SX:
+            return self._meanings[name] if name in self._meanings else self._values[index[name]]
+
+        # The bounds in a model's source make hundreds of limits with just a name and a number.
+        if not formula.names:
+            return formula.value
+        if formula.size == 1 and formula.value.is_symbolic():
+            return meaning(formula.names[0])
+        return formula.substituted(meaning)
 
     def function(self, name: str, *outputs: ca.SX) -> ca.Function:
         """Expressions as a function of `[x, z, v]` and `[d, c]`."""

@@ -69,7 +69,7 @@ typedef struct {
 #define SIZE(group) (GROUPS == 1 ? NU : first_unknown[(group) + 1] - first_unknown[group])
 #define PLACE(entry) (GROUPS == 1 ? (entry) - GIVEN : place_in_group[entry])
 #define COLUMN(group, q) (GROUPS == 1 ? (q) : column_in_group[(group) * (NQ + 1) + (q)])
-#define FACTORS(e, element, group) (AT((e)->factors, element, first_factor[GROUPS]) + first_factor[group])
+#define FACTORS(e, element, group) (AT((e)->factors, element, NFACTORS) + first_factor[group])
 #define PIVOTS(e, element, group) (AT((e)->pivots, element, NU) + first_unknown[group])
 /* A group's columns of q, the value among them. */
 #define EACH_COLUMN(q, group) \
@@ -102,7 +102,7 @@ static double assemble(const Elements *e, int element, double outputs[NP][NF]) {
     double *right = AT(e->slopes, element, NP * NW * NS);
 #define MATRIX(g, row, entry) FACTORS(e, element, g)[PLACE(row) * SIZE(g) + PLACE(entry)]
 #define RIGHT(g, row, q) right[(row) * NS + COLUMN(g, q)]
-    memset(FACTORS(e, element, 0), 0, sizeof(double) * first_factor[GROUPS]);
+    memset(FACTORS(e, element, 0), 0, sizeof(double) * NFACTORS);
     for (int row = GIVEN; row < NP * NW; row++) memset(right + row * NS, 0, sizeof(double) * NB);
     for (int i = 0; i < NX; i++) right[i * NS + i] = 1;
     for (int j = 1; j < NP; j++)

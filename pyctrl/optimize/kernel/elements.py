@@ -1,20 +1,18 @@
-"""Generate, compile and drive `elements.c` for one stage and grid."""
+"""Compile and drive `elements.c` for one stage and grid."""
 
 import ctypes
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Protocol
 
 import casadi as ca
 import numpy as np
 
 from pyctrl.core.native import native_library
 from pyctrl.optimize.grid import Grid
-from pyctrl.optimize.kernel.groups import Groups
+from pyctrl.optimize.kernel.generate import generate
 from pyctrl.optimize.kernel.structs import Struct, integers
 from pyctrl.optimize.stage import Stage
 
-_VECTOR = 4  # rows are padded to a multiple of this many numbers
 _SOLVER_FILES = ("solver.c", "binding.c", "riccati.c", "condense.c", "chains.c")
 
 
@@ -53,55 +51,21 @@ class Kernel:
         g, ends = (
             (limits.g, [limits.node_cost, limits.terminal]) if limits else (ca.SX(0, 1), [0, 0])
         )
-        path = _point_model(
-            "path", stage, [stage.ode, stage.alg, stage.cost, ends[0], g[:path_rows, 0]]
+        outputs = (
+            [stage.ode, stage.alg, stage.cost, ends[0], g[:path_rows, 0]],
+            [ends[1], g[path_rows:, 0]],
+            [limits.watch if limits else ca.SX(0, 1)],
         )
-        terminal = _point_model("terminal", stage, [ends[1], g[path_rows:, 0]])
-        watch = limits.watch if limits else ca.SX(0, 1)
-        floors = ca.Function("floors", _arguments(stage), [ca.densify(watch)], {"cse": True})
-        self.rows = g.numel()
-        self.padded = _padded(stage.nx + stage.nv + 1)
-        self.jacobian_size = max(path[0].nnz_out(1), terminal[0].nnz_out(1), 1)
-        nw, points = stage.nx + stage.nz, len(grid.tau)
-        given = stage.nx if start_evaluated else nw
-        self.unknowns = points * nw - given
-        groups = Groups(ca.DM(path[0].sparsity_out(1))[:nw, :].sparsity(), stage.nx, points, given)
-        self.factor_size = groups.factor_size
-        sizes = {
-            **{"NX": stage.nx, "NZ": stage.nz, "NV": stage.nv, "NP": len(grid.tau)},
-            **{"ND": stage.d.numel(), "NC": stage.c.numel(), "NG": self.rows, "NG_PATH": path_rows},
-            **{
-                "NS": self.padded,
-                "NJ": self.jacobian_size,
-                "START_EVALUATED": int(start_evaluated),
-            },
-            **{"GROUPS": groups.count, "NB": _padded(groups.width)},
-            "EXPLICIT": int(grid.is_explicit and not stage.nz),
-            "NFLOORS": watch.numel(),
-            "NH": max(path[1].nnz_out(0), terminal[1].nnz_out(0), 1),
-        }
-        functions = [*path, *terminal, floors]
-        header = [
-            *(
-                f"int {f.name()}(const double **, double **, long long *, double *, int);"
-                for f in functions
-            ),
-            *(
-                f"static const int {name}[] = {_braces(table.tolist())};"
-                for name, table in groups.tables.items()
-            ),
-            *(f"#define {name} {size}" for name, size in sizes.items()),
-            f"static const double coupling[NP][NP] = {_braces(grid.coupling.tolist())};",
-            f"static const double quadrature[NP] = {_braces(grid.weights.tolist())};",
-            f"static const int drives[NP] = {_braces(grid.drives.tolist())};",
-            _description("path", path),
-            _description("terminal", terminal),
-        ]
+        point = ca.Function(
+            "point",
+            [ca.vertcat(stage.x, stage.z), stage.v, stage.d, stage.c],
+            [ca.densify(ca.vertcat(*map(ca.SX, parts))) for parts in outputs],
+        )
+        generated = generate(point, stage.nx, grid, start_evaluated)
+        self.sizes = generated["sizes"]
         names = [*(_SOLVER_FILES if limits else ()), "elements.c", "linear.c"]
-        files = {name: c_source(name) for name in names} | {"stage.h": "\n".join(header) + "\n"}
-        self.library = ctypes.CDLL(
-            str(native_library(files, [functions[1:2], [functions[0], *functions[2:]]]))
-        )
+        files = {name: c_source(name) for name in names} | {"stage.h": generated["header"]}
+        self.library = ctypes.CDLL(str(native_library(files, generated["linked"])))
 
 
 class Elements:
@@ -121,16 +85,16 @@ class Elements:
         last: np.ndarray,
         duals: np.ndarray | None = None,
     ) -> None:
-        stage, shape, padded = kernel.stage, points.shape[:-2], kernel.padded
+        stage, shape, padded = kernel.stage, points.shape[:-2], kernel.sizes["NS"]
         self._library, self.count = kernel.library, int(np.prod(shape))
         per_point = points.shape[-2]
         self.slopes = np.zeros((*points.shape, padded))
         self.cost = np.zeros((*shape, padded))
-        self.rows = np.zeros((*shape, per_point, kernel.rows, padded))
+        self.rows = np.zeros((*shape, per_point, kernel.sizes["NG"], padded))
         self.unsolved, self.weight = np.zeros(shape), np.zeros(shape)
         self.costate = np.zeros((*shape, stage.nx))
         self.duals = (
-            np.zeros((*shape, per_point, kernel.rows + stage.nx)) if duals is None else duals
+            np.zeros((*shape, per_point, kernel.sizes["NG"] + stage.nx)) if duals is None else duals
         )
         self.hessian = np.zeros((*shape, stage.nx + stage.nv, padded))
         self.struct = Struct(
@@ -143,9 +107,9 @@ class Elements:
                 "scenario": integers(scenario),
                 "last": integers(last),
             },
-            factors=np.zeros((self.count, kernel.factor_size)),
-            pivots=integers(np.zeros((self.count, kernel.unknowns))),
-            jacobians=np.zeros((self.count, per_point + 1, kernel.jacobian_size)),
+            factors=np.zeros((self.count, kernel.sizes["NFACTORS"])),
+            pivots=integers(np.zeros(points.size)),
+            jacobians=np.zeros((self.count, per_point + 1, kernel.sizes["NJ"])),
             **{"slopes": self.slopes, "cost": self.cost, "rows": self.rows, "duals": self.duals},
             **{"unsolved": self.unsolved, "weight": self.weight, "costate": self.costate},
             hessian=self.hessian,
@@ -156,38 +120,3 @@ class Elements:
 
     def curve(self, first: int, stop: int) -> None:
         self._library.curve(self.struct.address, first, stop)
-
-
-def _padded(width: int) -> int:
-    return -(-width // _VECTOR) * _VECTOR
-
-
-def _arguments(stage: Dynamics) -> list[ca.SX]:
-    return [ca.vertcat(stage.x, stage.z), stage.v, stage.d, stage.c]
-
-
-def _point_model(name: str, stage: Dynamics, outputs: Sequence[Any]) -> list[ca.Function]:
-    values = ca.densify(ca.vertcat(*map(ca.SX, outputs)))
-    arguments = _arguments(stage)
-    variables, weights = ca.vertcat(*arguments[:2]), ca.SX.sym("weights", values.numel())
-    hessian = ca.hessian(ca.dot(weights, values), variables)[0]
-    jacobian = ca.jacobian(values, variables)
-    return [
-        ca.Function(f"{name}_first", arguments, [values, ca.sparsify(jacobian)], {"cse": True}),
-        ca.Function(f"{name}_second", [*arguments, weights], [ca.sparsify(hessian)], {"cse": True}),
-    ]
-
-
-def _description(name: str, functions: list[ca.Function]) -> str:
-    patterns = (functions[0].sparsity_out(1), functions[1].sparsity_out(0))
-    tables = [places for pattern in patterns for places in pattern.get_triplet()]
-    names = [f"{name}_places{k}" for k in range(len(tables))]
-    lines = [
-        f"static const int {n}[] = {_braces([*t, 0])};" for n, t in zip(names, tables, strict=True)
-    ]
-    parts = [*(f.name() for f in functions), *(p.nnz() for p in patterns), *names]
-    return "\n".join([*lines, f"static const PointModel {name} = {_braces(parts)};"])
-
-
-def _braces(items: Any) -> str:
-    return "{" + ", ".join(map(_braces, items)) + "}" if isinstance(items, list) else str(items)

@@ -34,7 +34,7 @@ class Groups:
         self.tables = {
             "group_of": of,
             "first_unknown": first,
-            "first_factor": np.append(0, np.cumsum(sizes**2)),
+            "first_factor": np.cumsum(sizes**2) - sizes**2,
             "entry_of_unknown": entries,
             "place_in_group": place,
             "column_in_group": (np.cumsum(used, axis=1) - 1).ravel(),
