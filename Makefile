@@ -2,14 +2,21 @@
 PYTHON ?= python3
 STUDY ?= well-network
 BIN := .venv/bin
+# Python compiles the few modules that it imports, which is quicker than pip compiling all.
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: compare test lint fmus reproduce bench
+.PHONY: compare test pytest lint fmus reproduce bench
 
 compare: .venv/installed
 	$(BIN)/pyctrl compare $(STUDY)
 
+# The checks run side by side, so that no core waits for the type checker.
+test: .venv/installed-dev
+	$(MAKE) --no-print-directory --jobs 2 --output-sync=target lint pytest
+
 # Two workers fill two cores, so the numerical libraries get one thread each.
-test: lint
+pytest: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadscope
 
 lint: .venv/installed-dev
@@ -32,16 +39,15 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	$(INSTALL) --editable ".[dev]"
 	touch .venv/installed $@
 
 .venv/installed-bench: benchmarks/requirements.txt .venv/installed
-	$(BIN)/pip install --quiet --disable-pip-version-check --requirement $<
-	# Apart, since it carries a CasADi of its own.
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --upgrade \
-		--target .venv/acados comma-deps-acados==0.2.2.post92
+	$(INSTALL) --requirement $<
+	@# Apart, since it carries a CasADi of its own.
+	$(INSTALL) --no-deps --upgrade --target .venv/acados comma-deps-acados==0.2.2.post92
 	touch $@

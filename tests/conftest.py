@@ -18,6 +18,12 @@ def private_cache(tmp_path_factory):
     os.environ.setdefault("PYCTRL_CACHE", str(shared / "cache"))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def modest_compiler():
+    """Short runs do not repay full optimisation. A test of the default flags removes this."""
+    os.environ.setdefault("PYCTRL_CFLAGS", "-O1")
+
+
 @pytest.fixture
 def write(tmp_path):
     """write(name, text) puts dedented text in the test's folder and gives its path."""

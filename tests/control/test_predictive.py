@@ -179,7 +179,8 @@ def test_an_indefinite_qp_ends_on_a_bound(plants):
     assert (step.status, step.inputs) == ("ok", {"u": 2})
 
 
-def test_the_fast_solvers_match_ipopt_on_the_tanks():
+def test_the_fast_solvers_match_ipopt_on_the_tanks(monkeypatch):
+    monkeypatch.delenv("PYCTRL_CFLAGS")
     results = pyctrl.compare(
         {
             "model": {"name": "Textbook.CoupledTanks"},
