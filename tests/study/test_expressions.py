@@ -122,3 +122,8 @@ def test_definitions_build_on_each_other():
 def test_mistakes_are_named(text, message):
     with pytest.raises(InputError, match=message):
         value_of(text, loop="loop + 1")
+
+
+def test_a_unit_may_begin_with_one_over():
+    assert value_of("time*7200 1/h") == pytest.approx([180])
+    assert value_of("2*1/4") == [0.5]

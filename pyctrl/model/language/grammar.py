@@ -46,7 +46,7 @@ TIMES.2: /\.?[*\/]/
 POWER.2: /\.?\^/
 NUMBER.3: /(\d+(\.(?![*\/^])\d*)?|\.\d+)([eE][+-]?\d+)?/
 FACTOR: /(°?[^\W\d]+|%)(\d|\^-?\d)?/
-UNIT: /(?!(and|or|then|else|elseif|for)\b)/ FACTOR (/[.\/]/ FACTOR | "/(" FACTOR ("." FACTOR)* ")")*
+UNIT: /(?!(and|or|then|else|elseif|for)\b)/ (FACTOR | /1(?=\/)/) (/[.\/]/ FACTOR | "/(" FACTOR ("." FACTOR)* ")")*
 NAME: /[A-Za-z_]\w*/ | /'[^']+'/
 %ignore /\s+/
 """  # noqa: E501
