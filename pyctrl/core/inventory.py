@@ -15,7 +15,7 @@ _GROUP_OF_ROLE = {
     "computed": "computed_parameters",
     "algebraic": "other_variables",
 }
-_INFINITE = 1e50  # the standard library writes infinity as 1e60
+INFINITE = 1e50  # the standard library writes infinity as 1e60
 
 Groups = dict[str, list[dict[str, Any]]]
 
@@ -25,7 +25,7 @@ def grouped(variables: Iterable[Any]) -> Groups:
     groups: Groups = {key: [] for key in ("inputs", "states", "outputs", *_GROUP_OF_ROLE.values())}
     for variable in variables:
         entry = {key: getattr(variable, key) for key in (*COLUMNS, "type", "display_unit")}
-        entry |= {key: None for key in ("minimum", "maximum") if abs(entry[key]) >= _INFINITE}
+        entry |= {key: None for key in ("minimum", "maximum") if abs(entry[key]) >= INFINITE}
         # The start of an algebraic variable is only a solver's first guess.
         if variable.role == "algebraic" or not math.isfinite(entry["start"] or 0):
             entry["start"] = None

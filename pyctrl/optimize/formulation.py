@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 
 from pyctrl.core.errors import InputError, listing, located
+from pyctrl.core.inventory import INFINITE
 from pyctrl.model import Model, Variable
 from pyctrl.model.formulas import Formula, Limit, Vocabulary
 from pyctrl.model.language.evaluate import Switch
@@ -215,6 +216,5 @@ class Formulation:
 
 
 def _finite_bounds(variable: Variable) -> list[tuple[str, float]]:
-    """The standard library writes infinity as 1e60."""
     sides = ((">=", variable.minimum), ("<=", variable.maximum))
-    return [(relation, bound) for relation, bound in sides if abs(bound) < 1e50]
+    return [(relation, bound) for relation, bound in sides if abs(bound) < INFINITE]

@@ -9,6 +9,7 @@ import numpy as np
 from pyctrl.analysis.balance import Balance, SteadyState
 from pyctrl.analysis.equilibria import steady_points
 from pyctrl.core.errors import RunError, listing
+from pyctrl.core.inventory import INFINITE
 from pyctrl.model import with_values
 from pyctrl.model.formulas import Formula
 from pyctrl.model.language.values import column, entries
@@ -63,8 +64,8 @@ def _guesses(formulation: Formulation, balance: Balance, starts: int) -> Iterato
     own = np.array([model[name].start for name in controls])
     first = np.clip(np.where(np.isnan(formulation.guess), own, formulation.guess), lower, upper)
     reach = model.nominals(controls)
-    low = np.where(np.abs(lower) < 1e50, lower, first - reach)
-    high = np.where(np.abs(upper) < 1e50, upper, first + reach)
+    low = np.where(np.abs(lower) < INFINITE, lower, first - reach)
+    high = np.where(np.abs(upper) < INFINITE, upper, first + reach)
     spread = low + np.random.default_rng(0).random((_MORE_STARTS, len(own))) * (high - low)
     states = dict(zip(model.states, model.initial_point()[0], strict=True))
     points = steady_points(balance, starts) or [balance.start]

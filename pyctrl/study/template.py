@@ -6,6 +6,7 @@ from typing import Any
 
 import tomli_w
 
+from pyctrl.core.inventory import INFINITE
 from pyctrl.model import Model, Variable
 from pyctrl.model.aliases import own_name
 from pyctrl.study.draft import Draft, controls_of, draft
@@ -102,7 +103,7 @@ def _problem(model: Model, task: Draft) -> str:
         same = [v for v in model.variables.values() if v.varies and own_name(model, v.name) == name]
         low, high = max(v.minimum for v in same), min(v.maximum for v in same)
         for key, limit, sign in (("min", low, -1), ("max", high, 1)):
-            if abs(limit) < 1e50:
+            if abs(limit) < INFINITE:
                 lines.append(f"# {key} = {limit:g} is in the source, and can be tightened here")
             else:
                 guess = _round(variable.start + sign * 10 * size)
@@ -126,7 +127,7 @@ def _analysis(model: Model) -> str:
 def _parameters(model: Model) -> list[Variable]:
     """Those of the model itself come before those of its components."""
     found = (model[name] for name in model.parameters)
-    usable = [v for v in found if v.type == "Real" and not v.protected and abs(v.start) < 1e50]
+    usable = [v for v in found if v.type == "Real" and not v.protected and abs(v.start) < INFINITE]
     return sorted(usable, key=lambda variable: "." in variable.name)
 
 

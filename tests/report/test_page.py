@@ -77,7 +77,7 @@ def test_the_finding(tank_study, a, b, said):
 
 def test_a_tie_with_the_baseline_is_no_win(tank_study):
     said = verdict(tank_study({"a": PLAN, "idle": held(0)}), a={"cost": 9.999}, idle={"cost": 10})
-    assert said.startswith("No method beats the baseline idle")
+    assert said.startswith("No method beats the baseline (idle)")
 
 
 def test_the_baseline_and_the_plots_of_a_study_with_no_report_table(tank_study):

@@ -78,6 +78,8 @@ def _headline(contest: Contest) -> tuple[str, Tone]:
     if not any(e.finished for e in everyone):
         return "No method finished, so there is nothing to rank.", "bad"
     if not winners:
+        if len(everyone) == 1:
+            return f"{everyone[0].name} breaks a limit.", "bad"
         if all(e.breaks_limits for e in everyone if e.finished):
             return "No method wins: each one that finished breaks a limit.", "bad"
         return "No method wins: each one failed or breaks a limit.", "bad"
@@ -89,7 +91,7 @@ def _headline(contest: Contest) -> tuple[str, Tone]:
         return f"{names} finishes{within}, at a cost of {cost}.", tone
     if any(e.is_baseline for e in winners) and not all(e.is_baseline for e in everyone):
         baseline = next(e.name for e in winners if e.is_baseline)
-        return f"No method beats the baseline {baseline}{within}; it costs {cost}.", "warn"
+        return f"No method beats the baseline ({baseline}){within}; it costs {cost}.", "warn"
     if len(winners) == len(everyone):
         who = "The two methods" if len(winners) == 2 else f"All {len(winners)} methods"
         return f"{who} tie: each reaches a cost of about {cost}{within}.", tone

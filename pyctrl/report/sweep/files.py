@@ -14,7 +14,8 @@ from pyctrl.study import Study
 from pyctrl.study.reading import anchored
 from pyctrl.sweeps.results import SweepResults
 from pyctrl.sweeps.statistics import risk, sensitivity, violating, worst_plant
-from pyctrl.sweeps.store import FORMAT_VERSION
+
+FORMAT_VERSION = 1  # of summary.json
 
 
 def write_files(results: SweepResults, folder: Path) -> None:

@@ -12,6 +12,7 @@ from pyctrl.analysis.settings import AnalysisTable, BranchTable, PointTable
 from pyctrl.analysis.steady import moving_states
 from pyctrl.analysis.steps import default_steps
 from pyctrl.core.errors import InputError, located
+from pyctrl.core.inventory import INFINITE
 from pyctrl.core.options import Options, checked, dotted, require_known_keys
 from pyctrl.core.units import deviation, quantity, relative_change
 from pyctrl.model import Model, with_values
@@ -156,7 +157,7 @@ class Request:
         with located("range"):
             ends = table.range or (variable.minimum, variable.maximum)
             low, high = sorted(quantity(end, variable.unit) for end in ends)
-            if max(abs(low), abs(high)) > 1e50 or low == high:
+            if max(abs(low), abs(high)) > INFINITE or low == high:
                 raise InputError(f"Give two different, finite values for '{along}' to run between.")
             for end in (low, high):
                 with_values(model, {along: end})
