@@ -75,8 +75,10 @@ if __name__ == "__main__":
             simulated for six hours after a step in lift gas. Each size is measured once. Times
             are processor time, the C compiler's included, and the memory is that of the largest
             process. The wells repeat in fives, so all sizes must give the same oil for each well.
-            rumoca's time grows with the square of the size: for one, its type check searches all
-            components for each parameter binding."""
+            rumoca's time grows with the square of the size, because its type check searches all
+            components for each parameter binding. The whole stays near the target only while
+            the other stages, which grow in proportion, are a large part of it. This benchmark
+            takes over ten minutes."""
         ),
         table(("Wells", "States", *STAGES, "In all", "Peak memory", "Oil, kg/s", "Target"), rows),
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pyctrl.core.files import require_writable, write_text
+from pyctrl.core.garbage import uncollected
 from pyctrl.core.progress import announce
 from pyctrl.report.files import csv_name, write_csv, write_summary
 from pyctrl.study import Results, Study, load_study
@@ -21,7 +22,8 @@ def compare(
     With an `output` folder, each method's CSV and `summary.json` are written as soon as it ends,
     and `report.html` at the end, also if the comparison is interrupted.
     """
-    results = Results(study if isinstance(study, Study) else load_study(study))
+    with uncollected():
+        results = Results(study if isinstance(study, Study) else load_study(study))
     folder = None if output is None else Path(output)
     written: set[str] = set()
     if folder:

@@ -93,9 +93,10 @@ class _ParticleFilter(Estimator):
         return self._centre.outputs[:, 0].tolist()
 
     def _draw_normal(self) -> None:
-        """Box and Muller's way works on whole vectors, and takes half the time of NumPy's own."""
-        radius, angle = self._random.random(self._normal.shape, np.float32)
-        angle *= np.float32(2 * np.pi)
+        """Box and Muller's way works on whole vectors, and so is faster than NumPy's own."""
+        bits = self._random.bit_generator.random_raw(self._normal.shape[1]).view(np.int32)
+        radius, angle = bits.astype(np.float32).reshape(2, -1)
+        angle *= np.float32(np.pi / 2**31)
         np.cos(angle, out=self._normal[0])
         np.sin(angle, out=self._normal[1])
-        self._normal *= np.sqrt(-2 * np.log(1 - radius))
+        self._normal *= np.sqrt(-2 * np.log(np.maximum(np.abs(radius), 0.5) / 2**31))

@@ -17,7 +17,7 @@ model Mixed
   Real a(start=1, fixed=true), b(start=1, fixed=true);
   Real y = if a > b then max(a, 1.1)/k else abs(b - 2)^1.5;
 equation
-  der(a) = (sin(8*time) - sqrt(a))/(k + b^2) + exp(-b);
+  der(a) = (sin(8*time) - sqrt(a))/(k + b^k) + exp(-b)*a^0.3;
   der(b) = pull*(log(1 + a) - b);
 end Mixed;
 """
@@ -38,7 +38,8 @@ def process(model):
 def later(start, pull=1.0):
     def rates(time, state):
         a, b = state
-        return (np.sin(8 * time) - a**0.5) / (2 + b**2) + np.exp(-b), pull * (np.log(1 + a) - b)
+        first = (np.sin(8 * time) - a**0.5) / (2 + b**2) + np.exp(-b) * a**0.3
+        return first, pull * (np.log(1 + a) - b)
 
     return solve_ivp(rates, (3, 3.25), start, "LSODA", rtol=1e-11, atol=1e-11).y[:, -1]
 

@@ -59,6 +59,17 @@ static inline Lanes quick_root(Lanes x) {
 #define QUOTIENT(a, b) ((a) / (b))
 #endif
 
+/* Only a whole exponent can take a negative base. Any other is faster by way of the logarithm. */
+static inline Lanes quick_power(Lanes x, double exponent) {
+    if (exponent == floor(exponent)) {
+        EACH_LANE(power, pow(x[l], exponent));
+        return power;
+    }
+    EACH_LANE(logarithm, log(x[l]));
+    EACH_LANE(power, exp(exponent * logarithm[l]));
+    return power;
+}
+
 #include "model.h"
 
 typedef struct {

@@ -72,6 +72,8 @@ def _vector_function(name: str, arguments: list[ca.SX], result: ca.SX, quick: bo
             lines.append(f"Lanes {own} = {value};")
         elif quick and parts[0] == "sqrt(":
             lines.append(f"Lanes {own} = quick_root({operands[0]});")
+        elif quick and parts[0] == "pow(" and operands[1].startswith("s"):
+            lines.append(f"Lanes {own} = quick_power({', '.join(operands)});")
         else:
             parts[1::2] = [o + "[l]" * o.startswith("v") for o in operands]
             lines.append(f"EACH_LANE({own}, {''.join(parts)});")
