@@ -71,15 +71,15 @@ def race(
     steps, set_up = {}, {}
     for name, build in rivals.items():
         build(task)  # fills the cache
-        began = time.perf_counter()
-        steps[name], set_up[name] = build(task), time.perf_counter() - began
+        began = time.process_time()
+        steps[name], set_up[name] = build(task), time.process_time() - began
     seconds: dict[str, list[float]] = {name: [] for name in rivals}
     estimates: dict[str, list[np.ndarray]] = {name: [] for name in rivals}
     for turn, name in itertools.product(np.split(measured, len(measured) // TURN), rivals):
         for y in turn:
-            began = time.perf_counter()
+            began = time.process_time()
             estimate = steps[name](y)
-            seconds[name].append(time.perf_counter() - began)
+            seconds[name].append(time.process_time() - began)
             estimates[name].append(estimate.copy())
     peer = np.median(next(iter(seconds.values())))
     for name, times in seconds.items():
@@ -126,8 +126,8 @@ if __name__ == "__main__":
             same equations, and the fewest RK4 steps that meet our accuracy at the start, with no
             check of the error. filterpy calls them and their Jacobians as CasADi functions.
             NumPy works on all {PARTICLES} particles at once. The error is the root mean square
-            of the states' relative errors. Set-up is with a warm cache; compiling adds a few
-            seconds to ours, once."""
+            of the states' relative errors. Times are processor time. Set-up is with a warm
+            cache; compiling adds a few seconds to ours, once."""
         ),
         table(("Plant", "Filter", "By", *columns), list(rows())),
     )

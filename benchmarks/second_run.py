@@ -67,7 +67,7 @@ def rows(study: str) -> Iterator[tuple[str, ...]]:
         yield (
             *(f"`{study}`", name, str(cost.compilations)),
             *(f"{seconds:.1f} s" for seconds in (cost.start, cost.methods, cost.whole)),
-            *(f"{100 * share:.0f} %", f"{change:.0g}"),
+            *(f"{100 * share:.1f} %", f"{change:.0g}"),
             verdict("no compiling, under 10 %", met) if cost is second else "",
         )
 

@@ -37,15 +37,15 @@ class Loop:
 
     def run(self, opener: Opener, tolerance: float) -> tuple[np.ndarray, list[float], float]:
         """The states, the time of each step, and that of the set-up."""
-        began, rows, seconds = time.perf_counter(), [], []
+        began, rows, seconds = time.process_time(), [], []
         with opener(tolerance=tolerance) as plant:
-            set_up = time.perf_counter() - began
+            set_up = time.process_time() - began
             for k, values in enumerate(self.inputs, 1):
-                began = time.perf_counter()
+                began = time.process_time()
                 plant.set(values)
                 plant.advance(k * self.sample)
                 rows.append(plant.read(self.states))
-                seconds.append(time.perf_counter() - began)
+                seconds.append(time.process_time() - began)
         return np.array(rows), seconds, set_up
 
 
@@ -88,8 +88,8 @@ if __name__ == "__main__":
             f"""A step sets new inputs, within 1 % of their start values, advances one sample and
             reads the states. Both run the same built-in FMU: pyctrl by its `Plant`, and FMPy by
             model exchange with CVode. Each gets the loosest tolerance that keeps every state
-            within {ERROR:g} of its size over {SAMPLES} steps, judged by CVode at 1e-12. They take
-            turns for {ROUNDS} runs each."""
+            within {ERROR:g} of its size over {SAMPLES} steps, judged by CVode at 1e-12. Times
+            are processor time. They take turns for {ROUNDS} runs each."""
         ),
         table(
             ("Plant", "States", "By", "Tolerance", *columns),
