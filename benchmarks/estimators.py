@@ -121,13 +121,14 @@ if __name__ == "__main__":
         "estimators",
         "Estimators against filterpy and NumPy",
         paragraph(
-            f"""{SAMPLES} samples ({PARTICLE_SAMPLES} for particles) of an FMU with noise of 0.1
-            % on its states and 0.5 % on its sensors, taken in turns of {TURN}. The peers get the
-            same equations, and the fewest RK4 steps that meet our accuracy at the start, with no
-            check of the error. filterpy calls them and their Jacobians as CasADi functions.
-            NumPy works on all {PARTICLES} particles at once. The error is the root mean square
-            of the states' relative errors. Times are processor time. Set-up is with a warm
-            cache; compiling adds a few seconds to ours, once."""
+            f"""{SAMPLES} samples ({PARTICLE_SAMPLES} for particles) of an FMU with noise of
+            0.1 % on its states and 0.5 % on its sensors, taken in turns of {TURN}. The peers
+            get the same equations, and the fewest RK4 steps that meet our accuracy at the
+            start, with no check of the error. filterpy calls them and their Jacobians as
+            CasADi functions. NumPy works on all {PARTICLES} particles at once. The error is
+            the root mean square of the states' relative errors; that of a particle filter
+            varies with its random numbers, by up to 40 % on the field. Times are processor
+            time. Set-up is with a warm cache; compiling adds a few seconds to ours, once."""
         ),
         table(("Plant", "Filter", "By", *columns), list(rows())),
     )
