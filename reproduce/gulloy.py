@@ -54,13 +54,7 @@ def nominal(results: Results) -> Iterator[Row]:
             statistics.median(step.seconds for step in results[name].steps)
             for name in ("B-unblocked", "B-blocked-capacity-300")
         )
-        yield Row(
-            "B: step time without blocking over that with",
-            "12",
-            f"{slow / fast:.0f}",
-            "above 1",
-            slow > fast,
-        )
+        yield Row("B: step time without blocking over that with", "12", f"{slow / fast:.0f}")
 
 
 def swept(study: str) -> SweepResults:
@@ -195,7 +189,8 @@ THESIS = Thesis(
             nominal,
             """The published 222.5 is above the steady optimum at the stated limit of 300, and is
             met at the 305 of the appendix. Run C is met with a limit of 300 and an offset of 2.
-            Both are inferred from the match.""",
+            Both are inferred from the match. Blocking saves the thesis time and saves us none,
+            since a Riccati recursion costs the same for any number of input values.""",
         ),
         Experiment(
             "Uncertain plants (runs D and E)",
