@@ -33,7 +33,7 @@ def fouled(short):
     changes = """
         loop.duration = "200 min"
         indicators = { oil.start = "180 min", least.start = "180 min", most.start = "180 min" }"""
-    return short("heading-fouled", changes, ["passive", "weight", "bound"])
+    return short("heading-fouled", changes, ["passive", "weight"])
 
 
 def test_the_steady_rates_of_zone_control(zones, cases, missed):
@@ -70,8 +70,8 @@ def test_claim_7_each_fault_is_blamed_on_its_valve(diagnosed, missed):
     assert adukwu.the_lift_gas_valve_is_hardest_to_see(diagnosed).met
 
 
-def test_claim_8_a_higher_weight_gains_oil_and_a_lower_bound_loses_it(fouled):
-    assert adukwu.responses_trade_oil_for_calm(fouled).met
+def test_claim_8_a_higher_weight_gains_oil(fouled):
+    assert adukwu.a_higher_weight_gains_oil(fouled).met
 
 
 def test_nmpc_on_noisy_estimates_holds_the_unstable_point(fouled):
