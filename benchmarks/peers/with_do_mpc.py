@@ -15,6 +15,8 @@ from pyctrl.optimize.problem import Scenarios
 with warnings.catch_warnings(action="ignore"):  # about optional parts that are not installed
     import do_mpc
 
+ca.GlobalOptions.setNumpyMode(-1)  # it calls NumPy on CasADi's values, and would be warned of that
+
 
 class DoMpc(Scenarios, Feedback):
     kind: Literal["do-mpc"] = "do-mpc"
