@@ -237,7 +237,9 @@ static void hand_over(const Binding *b) {
         const int own = VALUE_TERM(r, i);
         c->duals[FIRST_MOVE(c) + i] = b->dual[MOVE_TERM(r, i)];
         b->bound_duals[i] = b->dual[own];
-        c->step[i] = -larger(-larger(b->level[own], b->low[own]), -b->high[own]);
+        /* An input that rests on a bound does so exactly, and none passes one. */
+        const double level = b->dual[own] == 0 ? b->level[own] : b->dual[own] * INFINITY;
+        c->step[i] = -larger(-larger(level, b->low[own]), -b->high[own]);
     }
 }
 

@@ -63,5 +63,8 @@ def _suits_riccati(chains: Chains) -> bool:
     tied = int(layout.ties_intervals_or_chains.sum())
     if layout.worst_case or tied > min(_LARGEST_ROOT, layout.size / 2):
         return False
+    if layout.size > _CONDENSED_UP_TO:
+        return True
+    # An equality's multiplier can be huge, which stiffening reaches slowly or not at all.
     few = max(_FEW_INPUTS, _FEW_INPUTS_PER_STATE * chains.stage.nx)
-    return bool(layout.shared.shape[1] > few or layout.size > _CONDENSED_UP_TO)
+    return layout.shared.shape[1] > few and not any(row.equality for row in chains.stage.rows)
