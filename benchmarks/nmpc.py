@@ -7,7 +7,7 @@ from benchmarks.race import COLUMNS, Entry, problem, race
 from benchmarks.runner import ROUNDS, alone_and_cold, paragraph, publish, table, verdict
 
 # The fastest of those tried that kept the loop running: full and partial condensing, HPIPM and
-# qpOASES, with and without reusing Jacobians, and each way to make the Hessian convex.
+# qpOASES, with and without reusing Jacobians, and a Hessian mirrored, projected or damped.
 TRACKING = {"qp_solver_cond_N": 8, "hpipm_mode": "SPEED", "sim_method_jac_reuse": 1}
 ECONOMIC = {
     **{"qp_solver_cond_N": 4, "hpipm_mode": "SPEED"},

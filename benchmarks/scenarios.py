@@ -6,7 +6,7 @@ from benchmarks.race import COLUMNS, problem, race
 from benchmarks.runner import alone_and_cold, paragraph, publish, table, verdict
 
 TARGET = 30
-PEERS_STEPS = 10
+PEERS_STEPS = 3
 
 
 def tree(solver: str, values: int, depth: int) -> dict[str, object]:
@@ -15,20 +15,21 @@ def tree(solver: str, values: int, depth: int) -> dict[str, object]:
 
 
 def against_do_mpc() -> str:
-    study, rows = problem("compressor", loop={"duration": PEERS_STEPS}), []
-    for depth in (1, 2, 3):
-        found = race(study, {s: tree(s, 3, depth) for s in ("rti", "sqp", "do-mpc")}, 1)
+    at_once = {"P_so": {"value": "75 bar*(1 - 0.08*sin(floor(time)/4))"}}
+    study, rows = problem("compressor", loop={"duration": PEERS_STEPS}, signals=at_once), []
+    for count in (3, 9, 27):
+        found = race(study, {s: tree(s, count, 1) for s in ("rti", "sqp", "do-mpc")}, 1)
         for solver, entry in found.items():
             ratio = found["do-mpc"].median / entry.median
             target = verdict(str(TARGET), ratio >= TARGET) if solver != "do-mpc" else ""
-            rows.append((str(3**depth), solver, *entry.cells(), f"{ratio:.0f}", target))
+            rows.append((str(count), solver, *entry.cells(), f"{ratio:.0f}", target))
     return table(("Scenarios", "Solver", *COLUMNS, "Times faster", "Target"), rows)
 
 
 def growth() -> str:
     shapes = {"3": (3, 1), "9, a tree": (3, 2), "27, a tree": (3, 3)}
     shapes |= {"9 values": (9, 1), "27 values": (27, 1)}
-    found = race(problem("compressor"), {n: tree("rti", *s) for n, s in shapes.items()}, 5)
+    found = race(problem("compressor"), {n: tree("rti", *s) for n, s in shapes.items()}, 3)
     rows = []
     for name, (values, depth) in shapes.items():
         ratio, most = found[name].median / found["3"].median, values**depth // 3
@@ -44,13 +45,15 @@ if __name__ == "__main__":
         "scenarios",
         "Multi-stage NMPC",
         paragraph(
-            f"""The compressor problem above, with three source pressures that branch for one, two
-            or three intervals. do-mpc takes so long that the loop has only {PEERS_STEPS} steps."""
+            f"""The compressor problem above, with source pressures from 69 to 81 bar that branch
+            once. do-mpc takes so long that the loop has only {PEERS_STEPS} steps, and the source
+            pressure swings from the start."""
         ),
         tables[0],
         paragraph(
-            """`rti` over the whole loop, five times in turns; and with 9 or 27 different pressures
-            that branch once."""
+            """`rti` over the whole loop, three times in turns. A tree has three pressures that
+            branch for two or three intervals. Among many different pressures, some branch nearly
+            always changes the limits that bind, which costs all of them more recursions."""
         ),
         tables[1],
     )

@@ -19,21 +19,23 @@ ca.GlobalOptions.setNumpyMode(-1)  # it calls NumPy on CasADi's values, and woul
 
 
 class DoMpc(Scenarios, Feedback):
+    """For scenarios that are equally likely and branch once."""
+
     kind: Literal["do-mpc"] = "do-mpc"
 
     def build(self, formulation: Formulation) -> Controller:
-        return _Controller(Posed(formulation, self), self.robust_horizon)
+        return _Controller(Posed(formulation, self))
 
 
 class _Controller:
     size = (None, None)
 
-    def __init__(self, posed: Posed, robust_horizon: int) -> None:
+    def __init__(self, posed: Posed) -> None:
         self._posed, stage, situation = posed, posed.stage, posed.situation
         self.needs, scenarios = stage.formulation.model.states, len(situation.parameters)
         self._mpc = mpc = do_mpc.controller.MPC(self._model())
         mpc.settings.n_horizon, mpc.settings.t_step = posed.problem.intervals, posed.problem.step
-        mpc.settings.n_robust = robust_horizon if scenarios > 1 else 0
+        mpc.settings.n_robust = int(scenarios > 1)
         mpc.settings.collocation_deg = DEGREE
         mpc.settings.store_full_solution = mpc.settings.store_lagr_multiplier = False
         mpc.settings.supress_ipopt_output()
@@ -85,20 +87,18 @@ class _Controller:
             mpc.nlp_cons_lb.append(np.broadcast_to(lower, values.numel())[:, None])
             mpc.nlp_cons_ub.append(np.broadcast_to(upper, values.numel())[:, None])
 
-        branches, depth = len(situation.parameters), mpc.settings.n_robust
-        for k in range(mpc.settings.n_horizon):
-            nodes, fan = branches ** min(k + 1, depth), branches if k < depth else 1
-            for node in range(nodes):
-                parent, p = node // fan, mpc.opt_p["_p", node % branches]
-                u, before = mpc.opt_x["_u", k, parent], mpc.opt_p["_u_prev"]
-                if k:
-                    before = mpc.opt_x["_u", k - 1, parent // (branches if k <= depth else 1)]
-                if node % fan == 0:
+        for scenario, weight in enumerate(situation.weights):
+            p, before = mpc.opt_p["_p", scenario], mpc.opt_p["_u_prev"]
+            for k in range(mpc.settings.n_horizon):
+                u = mpc.opt_x["_u", k, scenario if k else 0]
+                if k or not scenario:
                     reach = situation.max_move[limited]
                     bound((u - before)[limited, 0], -reach, reach)
+                before = u
                 for point in range(1, len(grid.tau)):
-                    x = mpc.opt_x["_x", k + 1, node, point - 1]
+                    x = mpc.opt_x["_x", k + 1, scenario, point - 1]
                     _, cost, node_cost, terminal, rows = posed.at(x, u, p)
-                    mpc.nlp_obj += step * grid.weights[point] * cost / nodes
+                    mpc.nlp_obj += weight * step * grid.weights[point] * cost
                     bound(rows[np.flatnonzero(checks[point]).tolist(), 0], -np.inf, 0)
-                mpc.nlp_obj += (node_cost + (k == mpc.settings.n_horizon - 1) * terminal) / nodes
+                mpc.nlp_obj += weight * node_cost
+            mpc.nlp_obj += weight * terminal
