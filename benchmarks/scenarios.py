@@ -17,7 +17,7 @@ def tree(solver: str, values: int, depth: int) -> dict[str, object]:
 def against_do_mpc() -> str:
     at_once = {"P_so": {"value": "75 bar*(1 - 0.08*sin(floor(time)/4))"}}
     study, rows = problem("compressor", loop={"duration": PEERS_STEPS}, signals=at_once), []
-    for count in (3, 9, 27):
+    for count in (3, 9):
         found = race(study, {s: tree(s, count, 1) for s in ("rti", "sqp", "do-mpc")}, 1)
         for solver, entry in found.items():
             ratio = found["do-mpc"].median / entry.median
@@ -47,7 +47,8 @@ if __name__ == "__main__":
         paragraph(
             f"""The compressor problem above, with source pressures from 69 to 81 bar that branch
             once. do-mpc takes so long that the loop has only {PEERS_STEPS} steps, and the source
-            pressure swings from the start."""
+            pressure swings from the start. It is not raced on 27 scenarios, or on a tree: there it
+            had not solved its first step after two minutes."""
         ),
         tables[0],
         paragraph(

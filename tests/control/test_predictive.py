@@ -31,7 +31,6 @@ SETTINGS = {
     "ipopt": lambda **keys: NMPC(solver="ipopt", **keys),
     "sqp": NMPC,
     "rti": lambda **keys: NMPC(solver="rti", **keys),
-    "riccati": lambda **keys: NMPC(qp_form="riccati", **keys),
     "sparse": lambda **keys: NMPC(qp_form="sparse", **keys),
     "linear": LinearMPC,
 }
