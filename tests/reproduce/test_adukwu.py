@@ -7,7 +7,9 @@ from reproduce import adukwu
 
 @pytest.fixture(scope="module")
 def zones(short):
-    return short("heading", only=["open-loop", "P2", "P2-wide-zone", "PI"])
+    # Where IPOPT does not rescue a step soon, it diverges and can take minutes to say so.
+    changes = "methods.P2.options.max_iter = 25"
+    return short("heading", changes, ["open-loop", "P2", "P2-wide-zone", "PI"])
 
 
 @pytest.fixture(scope="module")
