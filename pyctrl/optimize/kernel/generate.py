@@ -1,12 +1,10 @@
 """Write the C that is particular to one problem: `stage.h`, and the model's derivatives."""
 
-import json
-from pathlib import Path
 from typing import Any, TypedDict
 
 import casadi as ca
 
-from pyctrl.core.cache import cached_file, code_digest, digest
+from pyctrl.core.cache import code_digest, remembered
 from pyctrl.core.native import generated_code
 from pyctrl.optimize.grid import Grid
 from pyctrl.optimize.kernel.groups import Groups
@@ -25,12 +23,10 @@ def generate(point: ca.Function, nx: int, grid: Grid, start_evaluated: bool) -> 
     tables = {"coupling": grid.coupling, "quadrature": grid.weights, "drives": grid.drives}
     listed = {name: table.tolist() for name, table in tables.items()}
     settings = repr((nx, listed, start_evaluated, ca.__version__))
-    key = digest(point.serialize(), settings, code_digest("optimize"))
-
-    def write(path: Path) -> None:
-        path.write_text(json.dumps(_generated(point, nx, grid, start_evaluated)))
-
-    found: Generated = json.loads(cached_file("kernels", f"{key}.json", write).read_text())
+    key = [point.serialize(), settings, code_digest("optimize")]
+    found: Generated = remembered(
+        "kernels", key, lambda: _generated(point, nx, grid, start_evaluated)
+    )
     return found
 
 
