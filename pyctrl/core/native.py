@@ -16,10 +16,9 @@ from pyctrl.core.batch import usable_threads
 from pyctrl.core.cache import cached_file, digest
 from pyctrl.core.compiler import LIBRARY_SUFFIX, compile_library, compile_object, compiler_command
 
-# Optimising straight-line code takes time that grows faster than its length, and gains little past
-# -O1. Above this many characters, even that takes longer than it saves.
-_LARGE_SOURCE = 1_500_000
-_LONG_FUNCTIONS = 600_000
+# In characters. Above these, optimising harder takes longer than it saves.
+_LARGE_SOURCE = 1_500_000  # from -O3 down to -O1
+_LONG_FUNCTIONS = 600_000  # straight-line code gains little past -O1, and goes down to -O0
 
 
 def native_library(files: Mapping[str, str], linked: Sequence[str] = ()) -> Path:
@@ -34,7 +33,8 @@ def native_library(files: Mapping[str, str], linked: Sequence[str] = ()) -> Path
 
     def build(library: Path) -> None:
         with ThreadPoolExecutor(usable_threads()) as pool:
-            compile_library(list(pool.map(lambda unit: _object_file(*unit), keyed)), library, [])
+            objects = list(pool.map(lambda unit: _object_file(*unit), keyed))
+        compile_library(objects, library, _user_flags())
 
     return cached_file("native", digest(*(key for key, _, _ in keyed)) + LIBRARY_SUFFIX, build)
 
@@ -43,7 +43,11 @@ def _flags(level: str) -> list[str]:
     flags = [level, "-fno-math-errno", "-fno-trapping-math", "-fopenmp-simd"]
     flags += ["-fno-semantic-interposition"] if sys.platform == "linux" else []
     flags += ["-march=native"] if platform.machine().lower() in ("x86_64", "amd64") else []
-    return flags + shlex.split(os.environ.get("PYCTRL_CFLAGS", ""))
+    return flags + _user_flags()
+
+
+def _user_flags() -> list[str]:
+    return shlex.split(os.environ.get("PYCTRL_CFLAGS", ""))
 
 
 def _key(files: Mapping[str, str], level: str) -> str:
