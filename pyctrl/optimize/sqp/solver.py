@@ -111,12 +111,10 @@ class Sqp:
             chains.foresee_costates()
         chains.finish()
         self._warm = True
-        relaxed = self._elastic and bool(
-            np.maximum(chains.level - chains.high, chains.low - chains.level)[chains.hard].max(
-                initial=0
-            )
-            > _FEASIBLE
-        )
+        relaxed = False
+        if self._elastic:
+            excess = np.maximum(chains.level - chains.high, chains.low - chains.level)
+            relaxed = bool(excess[chains.hard].max(initial=0) > _FEASIBLE)
         message = "no plan keeps all limits" if relaxed else "solved"
         costs, floors = chains.chain_cost.copy(), chains.floor_excess
         return Outcome(True, message, iterations, costs, relaxed, floor_excess=floors)
