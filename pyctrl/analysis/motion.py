@@ -1,5 +1,6 @@
 """Runs of a model's FMU with constant inputs, from chosen states."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from pyctrl.fmu import Plant, PlantError
+from pyctrl.fmu.switches import SwitchTimes
 from pyctrl.model import Model
 from pyctrl.model.formulas import Formula
 
@@ -58,7 +60,13 @@ class Simulator:
         return rows
 
     def _opened(self, values: Mapping[str, float]) -> Plant:
-        return Plant(self.fmu, {**self.model.changes, **values}, tolerance=_TOLERANCE)
+        return Plant(
+            self.fmu,
+            {**self.model.changes, **values},
+            tolerance=_TOLERANCE,
+            max_step=None if self._reads_clock else math.inf,
+            switch_times=SwitchTimes.of(self.model),
+        )
 
     def motion(
         self, values: Mapping[str, float], times: np.ndarray, outputs: Sequence[Formula]

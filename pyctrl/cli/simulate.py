@@ -8,7 +8,7 @@ import typer
 from pyctrl.cli import table_options as table
 from pyctrl.cli.arguments import Assignments, Backend, ClassName, Source, settings
 from pyctrl.core.errors import InputError, RunError
-from pyctrl.core.files import require_writable
+from pyctrl.core.files import is_fmu, require_writable
 from pyctrl.core.progress import shown_on_terminal
 
 
@@ -33,6 +33,10 @@ def simulate(
     time_limit: Annotated[
         str, typer.Option(metavar="T", help="A ready-made FMU that stalls this long has hung.")
     ] = "10 min",
+    max_step: Annotated[
+        str | None,
+        typer.Option(metavar="DT", help="The FMU's longest step. By default, --stop / 1000."),
+    ] = None,
     column: table.Columns = None,
     sheet: table.Sheet = None,
     time_column: table.TimeColumn = None,
@@ -64,9 +68,14 @@ def simulate(
             steady=steady,
             backend=backend,
             time_limit=time_limit,
+            max_step=max_step,
         )
     if len(trace.time):
         write_csv(trace, output)
         print(f"{len(trace.time)} rows: {output}")
     if trace.status == "failed":
         raise RunError(trace.message)
+    if trace.message:
+        print(trace.message)
+    if trace.max_step and is_fmu(source):
+        print(f"Steps were at most {trace.max_step:.6g} s. A shorter pulse in the FMU may be lost.")

@@ -10,12 +10,14 @@ import numpy as np
 from fmpy import sundials
 from fmpy.sundials.libraries import sundials_core, sundials_cvode
 
-from pyctrl.fmu.instance import DISCARD, FATAL, FmuError, Instance, Selection
+from pyctrl.fmu.instance import DISCARD, FATAL, FmuEnded, FmuError, Instance, Selection
 from pyctrl.fmu.ramp import Ramp
+from pyctrl.fmu.steps import count_steps
 from pyctrl.fmu.variables import Address
 
 _ONE_STEP = 2
 _MOST_ITERATIONS = 1000  # of one event
+_MOST_REPEATS = 20  # time events at one instant, beyond which the FMU's plan is taken to be stale
 _MOST_STALLS = 5000  # steps in a row that cover a negligible share of the way
 
 _set_stop_time = sundials_cvode["CVodeSetStopTime"]
@@ -25,17 +27,19 @@ _set_jacobian_age.argtypes = ctypes.c_void_p, ctypes.c_long
 
 
 class ModelExchange:
-    """Between calls the FMU is in continuous-time mode, at `time`."""
+    """Between calls the FMU is in continuous-time mode, at `time`, unless it has ended."""
 
     takes_states = True
 
     def __init__(self, instance: Instance, time: float, tolerance: float) -> None:
         self.instance = instance
         self.time = time
+        self.max_step = math.inf
         self._tolerance = tolerance
         self._ramp: Ramp | None = None
-        self._next_event = math.inf
-        self._restart = True
+        self._staircase: Ramp | None = None
+        self._next_event, self._overdue = math.inf, math.nan
+        self._restart, self._ended = True, False
         self._interruption: BaseException | None = None
 
         fmu, description = instance.fmu, instance.unpacked.description
@@ -45,6 +49,11 @@ class ModelExchange:
         else:
             self._nx = description.numberOfContinuousStates
             self._n_indicators = description.numberOfEventIndicators or 0
+        self._discrete = {
+            variable.valueReference
+            for variable in description.modelVariables
+            if variable.causality == "input" and variable.variability == "discrete"
+        }
         vector = ctypes.c_void_p, ctypes.c_size_t
         rates = "GetContinuousStateDerivatives" if instance.fmi3 else "GetDerivatives"
         self._set_time = instance.function("SetTime", ctypes.c_double)
@@ -56,6 +65,9 @@ class ModelExchange:
 
     def change(self, selection: Selection, values: list[float]) -> None:
         """Any jump is an event, so that conditions on inputs are brought up to date."""
+        if self._ended:
+            selection.defer(values)
+            return
         self.instance.fmu.enterEventMode()
         selection.write(values)
         self._finish_event()
@@ -63,6 +75,8 @@ class ModelExchange:
     def set_states(self, values: Mapping[Address, float]) -> None:
         if not values:
             return
+        if self._ended:
+            raise FmuEnded
         x = np.zeros(self._nx)
         self.instance.fmu.getContinuousStates(np.ctypeslib.as_ctypes(x), self._nx)
         for address, value in values.items():
@@ -72,22 +86,37 @@ class ModelExchange:
         self._finish_event()
 
     def follow(self, ramp: Ramp | None) -> None:
-        self._ramp = ramp
+        # A discrete input may change at events only.
+        is_smooth = not ramp or self._discrete.isdisjoint(ramp.references)
+        self._ramp, self._staircase = (ramp, None) if is_smooth else (None, ramp)
 
     def advance(self, until: float) -> None:
+        if not (ramp := self._staircase):
+            self._integrate(until)
+            return
+        parts = count_steps(until - self.time, self.max_step)
+        for end in np.linspace(self.time, until, parts + 1)[1:].tolist():
+            self.change(ramp.inputs, ramp.mean(self.time, end).tolist())
+            self._integrate(end)
+        self.change(ramp.inputs, ramp.at(until).tolist())
+
+    def _integrate(self, until: float) -> None:
         stalls = 0
         while self.time < until:
-            start = self.time
-            stop = min(until, self._next_event)
-            crossed = self._step(stop)
-            wants_event, terminated = self.instance.fmu.completedIntegratorStep()
-            if terminated:
-                raise FmuError("the FMU ended the simulation")
-            if crossed or wants_event or _same_time(self.time, self._next_event):
+            if self._ended:
+                raise FmuEnded
+            start, stop = self.time, min(until, self._next_event)
+            # At a bound of its own, CVODE would never raise its order again.
+            parts = count_steps(stop - start, self.max_step)
+            crossed = self._step(start + (stop - start) / parts if parts > 1 else stop)
+            wants_event, self._ended = self.instance.fmu.completedIntegratorStep()
+            is_due = _same_time(self.time, self._next_event)
+            if (crossed or wants_event or is_due) and not self._ended:
                 self.instance.fmu.enterEventMode()
                 self._finish_event()
-            self.instance.complaints.clear()
-            stalls = stalls + 1 if self.time - start <= 1e-7 * (until - start) else 0
+            self.instance.pass_step()
+            negligible = 1e-7 * min(until - start, 1e3 * self.max_step)
+            stalls = stalls + 1 if self.time - start <= negligible else 0
             if stalls > _MOST_STALLS:
                 raise FmuError("the solver makes no headway; a condition may switch without end")
 
@@ -118,19 +147,29 @@ class ModelExchange:
         return crossed
 
     def _finish_event(self) -> None:
+        """A time event that is planned for the present instant, or is overdue, follows at once."""
+        fmu, self._restart = self.instance.fmu, True
+        for repeats in range(_MOST_REPEATS, -1, -1):
+            planned = self._update_discrete_states()
+            if self._ended:
+                return
+            fmu.enterContinuousTimeMode()
+            is_stale = planned == self._overdue and planned < self.time
+            if planned > self.time or is_stale or not repeats:
+                break
+            self._overdue = planned
+            fmu.enterEventMode()
+        self._next_event = planned if planned > self.time else math.inf
+
+    def _update_discrete_states(self) -> float:
+        """Gives the time of the next time event."""
         fmu = self.instance.fmu
         update = fmu.updateDiscreteStates if self.instance.fmi3 else fmu.newDiscreteStates
         for _ in range(_MOST_ITERATIONS):
-            again, terminated, _, _, is_planned, planned = update()
-            if terminated:
-                raise FmuError("the FMU ended the simulation")
-            if not again:
-                break
-        else:
-            raise FmuError("an event does not settle")
-        self._next_event = planned if is_planned and planned > self.time else math.inf
-        self._restart = True
-        fmu.enterContinuousTimeMode()
+            again, self._ended, _, _, is_planned, planned = update()
+            if self._ended or not again:
+                return planned if is_planned else math.inf
+        raise FmuError("an event does not settle")
 
     def _place(self, time: float, x: Any) -> int:
         status = self._set_time(self.instance.component, time)

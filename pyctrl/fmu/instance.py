@@ -21,9 +21,13 @@ from fmpy import fmi2, fmi3
 
 from pyctrl.core.errors import InputError, listing
 from pyctrl.fmu.archive import Unpacked
+from pyctrl.fmu.console import Console
 from pyctrl.fmu.variables import Address
 
-WARNING, DISCARD, FATAL = 1, 2, 4
+WARNING, DISCARD, ERROR, FATAL = 1, 2, 3, 4
+
+_PRINTED_LEVELS = {"warning": WARNING, "error": ERROR, "assert": ERROR}
+_MOST_WARNINGS = 20
 
 _log = logging.getLogger("pyctrl")
 _loading = threading.Lock()  # FMPy changes the working folder while it loads a library
@@ -33,6 +37,10 @@ _by_name: weakref.WeakValueDictionary[bytes, Instance] = weakref.WeakValueDictio
 
 class FmuError(Exception):
     """The FMU, or the solver that drives it, gave up."""
+
+
+class FmuEnded(FmuError):
+    """The FMU asked for the simulation to end, which is no error of its own."""
 
 
 class Instance:
@@ -45,6 +53,11 @@ class Instance:
         self.fmi3 = description.fmiVersion.startswith("3")
         self.complaints: list[str] = []
         self.fatal = False
+        self.deferred: dict[Address, float] = {}  # set by the user, and not yet in the FMU
+        self.by_openmodelica = (description.generationTool or "").startswith("OpenModelica")
+        self.console: Console | None = None
+        self._warnings: set[str] = set()
+        self._selections: dict[tuple[Address, ...], Selection] = {}
         self._functions: dict[str, Callable[..., int]] = {}
         self._resources = contextlib.ExitStack()
 
@@ -53,6 +66,10 @@ class Instance:
         if interface.canBeInstantiatedOnlyOncePerProcess:  # a copy has global variables of its own
             scratch = tempfile.TemporaryDirectory(prefix="pyctrl", ignore_cleanup_errors=True)
             folder = shutil.copytree(folder, Path(self._resources.enter_context(scratch)) / "fmu")
+        if self.by_openmodelica:
+            this = weakref.proxy(self)
+            self.console = Console(lambda level, text: this._note(_PRINTED_LEVELS.get(level), text))
+            self._resources.callback(self.console.close)
         kinds = (fmi3.FMU3Model, fmi3.FMU3Slave) if self.fmi3 else (fmi2.FMU2Model, fmi2.FMU2Slave)
         name = f"plant{next(_numbers)}"
         try:
@@ -63,7 +80,8 @@ class Instance:
                     unzipDirectory=str(folder),
                     instanceName=name,
                 )
-            self._instantiate(name)
+            with self.quietly():
+                self._instantiate(name)
         except Exception as error:  # FMPy raises plain exceptions
             self._resources.close()
             cause = " ".join(self.complaints) or error
@@ -85,20 +103,42 @@ class Instance:
 
             addLoggerProxy(ctypes.byref(callbacks))
         self.fmu.instantiate(callbacks=callbacks)
+        if self.by_openmodelica:  # asserts in functions are logged, but only if asked for
+            declared = [category.name for category in self.unpacked.description.logCategories]
+            if wanted := [name for name in declared if name.startswith("logStatus")]:
+                self.fmu.setDebugLogging(True, wanted)
+
+    def quietly(self) -> contextlib.AbstractContextManager[None]:
+        """Within this, what the FMU prints is heard and not shown."""
+        return self.console or contextlib.nullcontext()
 
     def close(self) -> None:
         # After a fatal status the standard allows no call at all.
         if self.component and not self.fatal:
-            self.fmu.freeInstance()
+            with self.quietly():
+                self.fmu.freeInstance()
         self.component = None
+        self._selections.clear()
         self._resources.close()
 
     def hear(self, status: int, message: bytes | None) -> None:
         text = re.sub(r"##|#([rib])(\d+)#", self._name, (message or b"").decode(errors="replace"))
-        if status > WARNING:
-            self.complaints = [*self.complaints[-2:], text.strip()]
+        self._note(status, text.strip())
+
+    def _note(self, status: int | None, text: str) -> None:
+        if status and status > WARNING:
+            self.complaints = [*self.complaints[-2:], text]
+        elif status and text not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
+            self._warnings.add(text)
+            _log.warning("%s", text)
         else:
-            _log.log(logging.WARNING if status == WARNING else logging.DEBUG, "%s", text.strip())
+            _log.debug("%s", text)
+
+    def pass_step(self) -> None:
+        """Complaints of trial points are void once a step has succeeded."""
+        if self.console:
+            self.console.read()
+        self.complaints.clear()
 
     def _name(self, found: re.Match[str]) -> str:
         if not found[1]:
@@ -136,7 +176,14 @@ class Instance:
 
     def write(self, values: Mapping[Address, float]) -> None:
         if values:
-            Selection(self, list(values)).write(list(values.values()))
+            addresses = tuple(values)
+            if addresses not in self._selections:
+                self._selections = {addresses: Selection(self, addresses)}
+            self._selections[addresses].write(list(values.values()))
+
+    def write_deferred(self) -> None:
+        values, self.deferred = self.deferred, {}
+        self.write(values)
 
 
 def _hear_fmi2(environment: int, name: bytes, status: int, category: bytes, text: bytes) -> None:
@@ -172,6 +219,7 @@ class _Group:
         dtypes = {"Real": "f8", "Integer": "i4", "Boolean": "?" if instance.fmi3 else "i4"}
         self.columns = np.array(list(members))
         self.places = np.array([offsets[a.reference] + a.element for a in members.values()])
+        self.place_of = dict(zip(members.values(), self.places.tolist(), strict=True))
         self.buffer = np.zeros(sum(sizes.values()), dtypes.get(kind, kind.lower()))
         self.partial = len(set(members.values())) < len(self.buffer)
         self._references = np.array(list(sizes), np.uint32)
@@ -197,7 +245,8 @@ class Selection:
         for column, address in enumerate(addresses):
             by_type.setdefault(address.type, {})[column] = address
         self._groups = [_Group(instance, kind, members) for kind, members in by_type.items()]
-        self._instance = instance
+        self._instance = weakref.proxy(instance)  # which keeps selections itself
+        self._addresses = addresses
         self._width = len(addresses)
         # Most selections are Reals that lie in their buffer just as they are asked for.
         direct = [
@@ -215,9 +264,15 @@ class Selection:
 
     def fetch(self, tables: list[tuple[_Group, np.ndarray]], row: int) -> None:
         for group, table in tables:
-            if status := group.get(*group.arguments):
-                self._instance.check(status)
-            table[row] = group.buffer
+            table[row] = self._get(group)
+
+    def _get(self, group: _Group) -> np.ndarray:
+        if status := group.get(*group.arguments):
+            self._instance.check(status)
+        if deferred := self._instance.deferred:
+            for address in deferred.keys() & group.place_of.keys():
+                group.buffer[group.place_of[address]] = deferred[address]
+        return group.buffer
 
     def assemble(self, tables: list[tuple[_Group, np.ndarray]], rows: int) -> np.ndarray:
         """The first rows, with one column for each address."""
@@ -231,9 +286,7 @@ class Selection:
 
     def read(self) -> np.ndarray:
         if group := self._direct:
-            if status := group.get(*group.arguments):
-                self._instance.check(status)
-            return group.buffer.copy()
+            return self._get(group).copy()
         tables = self.tables(1)
         self.fetch(tables, 0)
         return self.assemble(tables, 1)[0]
@@ -246,6 +299,11 @@ class Selection:
         given = np.asarray(values)
         for group in self._groups:
             if group.partial:
-                self._instance.check(group.get(*group.arguments))
+                self._get(group)
+        for group in self._groups:  # no get may follow a set
             group.buffer[group.places] = given[group.columns]
             self._instance.check(group.set(*group.arguments))
+
+    def defer(self, values: Sequence[float]) -> None:
+        """Reads show these values at once. The FMU gets them with `Instance.write_deferred`."""
+        self._instance.deferred.update(zip(self._addresses, values, strict=True))

@@ -8,22 +8,32 @@ import weakref
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from pyctrl.core.errors import InputError, RunError, listing, located, suggestion
 from pyctrl.fmu.archive import open_fmu
 from pyctrl.fmu.links import Link, linked
+from pyctrl.fmu.steps import (
+    LEAST_STEPS,
+    Grid,
+    Interface,
+    choose_interface,
+    fixed_step,
+    needs_equal_steps,
+    warn_of_chosen_step,
+)
 from pyctrl.fmu.variables import OUR_TOOL, Address, Variable
 
 if TYPE_CHECKING:
+    from pyctrl.fmu.console import Console
     from pyctrl.fmu.cosimulation import CoSimulation
     from pyctrl.fmu.exchange import ModelExchange
     from pyctrl.fmu.instance import Selection
     from pyctrl.fmu.ramp import Ramp
+    from pyctrl.fmu.switches import SwitchTimes
 
-Interface = Literal["co-simulation", "model exchange"]
 Derivatives = Mapping[str, Sequence[float]]
 
 _MOST_SELECTIONS = 256
@@ -35,12 +45,19 @@ class PlantError(RunError):
     rows: np.ndarray = np.empty((0, 0))
 
 
+class PlantEnded(PlantError):
+    """The FMU ended the simulation itself, before the time that was asked for."""
+
+
 class Plant:
     """A running FMU of FMI 2 or 3. Use it in a `with` block, or `close` it.
 
     `values` gives parameters, first values of inputs, and start values of states. Unless
     `interface` says otherwise, a built-in FMU runs through co-simulation, and any other through
     model exchange if it can, because the solvers inside FMUs are often plain Euler steps.
+
+    No step is longer than `max_step`. By default that is, for another tool's FMU, a thousandth of
+    the time from the start to the end of the present call. Steps also end on the `switch_times`.
     """
 
     def __init__(
@@ -51,6 +68,8 @@ class Plant:
         start_time: float = 0.0,
         tolerance: float = 1e-8,
         interface: Interface | None = None,
+        max_step: float | None = None,
+        switch_times: SwitchTimes | None = None,
         links: Mapping[str, Link] = MappingProxyType({}),
     ) -> None:
         self._driver: CoSimulation | ModelExchange | None = None
@@ -58,6 +77,8 @@ class Plant:
             raise InputError(
                 "The tolerance must lie between 0 and 1, and the start time be finite."
             )
+        if max_step is not None and not max_step > 0:
+            raise InputError(f"max_step cannot be {max_step}. Give a time above zero.")
         self._path = Path(fmu)
         self._unpacked = open_fmu(self._path)
         self._catalogue = linked(self._unpacked.catalogue, links)
@@ -69,9 +90,25 @@ class Plant:
         self.variables: Mapping[str, Variable] = MappingProxyType(self._catalogue.variables)
         self.inputs: tuple[str, ...] = self._catalogue.inputs
         self.states: tuple[str, ...] = self._catalogue.states
-        self.interface: Interface = self._choose_interface(interface)
-        version = self._unpacked.description.fmiVersion
-        self.tool = f"{maker or 'an unnamed tool'}, FMI {version} {self.interface}"
+        description = self._unpacked.description
+        with located(str(self._path)):
+            self.interface: Interface = choose_interface(description, interface)
+        self.tool = f"{maker or 'an unnamed tool'}, FMI {description.fmiVersion} {self.interface}"
+
+        self._start_time = float(start_time)
+        step = fixed_step(description, self.interface, max_step)
+        if step and max_step and max_step < step * (1 - 1e-6):
+            raise InputError(
+                f"{self._path} takes steps of {step:.9g} s, so max_step cannot be {max_step:g} s. "
+                "Leave it out."
+            )
+        self._grid = Grid(step, self._start_time) if step else None
+        self._needs_step = not step and needs_equal_steps(description, self.interface)
+        self._bounds_itself = max_step is None and not self._ours
+        self.max_step: float = max_step or math.inf
+        # The built-in FMU stops at its own switches, and one with a fixed step cannot.
+        is_free = not (self._ours or step or self._needs_step)
+        self._switch_times = switch_times if is_free else None
 
         self._real_inputs = frozenset(
             n for n in self.inputs if self.variables[n].type == "Real" and n not in self._converted
@@ -99,12 +136,18 @@ class Plant:
         if driver:
             self._time = driver.time
             if not self._failed:  # some FMUs flush files or stop processes of their own
-                driver.instance.function("Terminate")(driver.instance.component)
+                with driver.instance.quietly():
+                    driver.instance.function("Terminate")(driver.instance.component)
             driver.close()
 
     @property
     def time(self) -> float:
         return self._driver.time if self._driver else self._time
+
+    @property
+    def fixed_step(self) -> float | None:
+        """If there is one, the plant can stop only a whole number of these after its start."""
+        return self._grid.step if self._grid else None
 
     def set(self, values: Mapping[str, float]) -> None:
         """Set inputs, and in mid-run also states (a jump) or parameters (a fault).
@@ -112,6 +155,7 @@ class Plant:
         An FMU that cannot take such a change is started anew from its continuous states.
         """
         driver = self._running()
+        self._switch_stops.clear()
         if self._real_inputs.issuperset(values) and math.isfinite(sum(values.values())):
             if values:  # the case of every sample, which needs no more checks
                 with self._explaining:
@@ -131,7 +175,7 @@ class Plant:
         self._parameters |= parameters
 
     def read(self, names: Sequence[str]) -> np.ndarray:
-        """The present values, which answer to whatever was last set."""
+        """The present values, which answer to whatever was last set, if the FMU allows that."""
         self._running()
         names = tuple(names)
         selection = self._select(names)
@@ -152,7 +196,7 @@ class Plant:
         each at the present time. They follow that Taylor polynomial, and keep its last value.
         """
         driver = self._running()
-        if derivatives or not driver.time < until < math.inf:
+        if derivatives or not self._ours or not driver.time < until < math.inf:
             self.record((until,), (), derivatives)
         else:
             with self._explaining:
@@ -167,14 +211,18 @@ class Plant:
         """Advance through rising times, of which the first may be now, and read a row at each."""
         driver = self._running()
         names = tuple(names)
-        stops = self._stops(times)
         selection = self._select(names)
+        stops = self._stops(times)
         tables, row = selection.tables(len(stops)), 0
         try:
             with self._explaining:
                 ramp = self._ramp(derivatives) if derivatives else None
+                if ramp:  # a switch may move with an input
+                    self._switch_stops.clear()
                 driver.follow(ramp)
                 for stop in stops:
+                    if self._switch_times:
+                        self._pass_switches(driver, self._switch_times, stop)
                     if stop > driver.time:
                         driver.advance(stop)
                     selection.fetch(tables, row)
@@ -187,20 +235,19 @@ class Plant:
             raise
         return self._finite(self._linked(selection.assemble(tables, row), names), stops, names)
 
-    def _choose_interface(self, wanted: Interface | None) -> Interface:
-        description = self._unpacked.description
-        sides: dict[Interface, object] = {
-            "model exchange": description.modelExchange,
-            "co-simulation": description.coSimulation,
-        }
-        offered = [interface for interface, side in sides.items() if side is not None]
-        if not offered:
-            raise InputError(f"{self._path} offers neither model exchange nor co-simulation.")
-        if wanted and wanted not in offered:
-            raise InputError(
-                f"{self._path} has no interface '{wanted}'. Choose from: {listing(offered)}."
-            )
-        return wanted or offered[-1 if self._ours else 0]
+    def _pass_switches(
+        self, driver: CoSimulation | ModelExchange, switch_times: SwitchTimes, until: float
+    ) -> None:
+        stops = self._switch_stops
+        while True:
+            if not stops:
+                shown = tuple(name for name in switch_times.names if name in self.variables)
+                values = self._linked(self._select(shown).read()[None], shown)[0].tolist()
+                stops += switch_times.stops(driver.time, dict(zip(shown, values, strict=True)))
+            if stops[0] > until:
+                return
+            if (stop := stops.pop(0)) > driver.time:
+                driver.advance(stop)
 
     def _start(self, values: Mapping[str, float], time: float) -> None:
         from pyctrl.fmu.cosimulation import CoSimulation
@@ -212,20 +259,24 @@ class Plant:
         if stepping:
             self._refuse_computed_starts(late)
         self._time, self._failed = time, False
+        self._switch_stops: list[float] = []
         self._selections: dict[tuple[str, ...], Selection] = {}
         with located(str(self._path)):
             self._instance = Instance(self._unpacked, stepping)
+        self._explaining.console = self._instance.console
         try:
             with self._explaining:
                 early = {name: value for name, value in values.items() if name not in late}
                 self._instance.initialize(self._addressed(early), time, self._tolerance)
                 if stepping:
-                    self._driver = CoSimulation(self._instance, time)
+                    self._driver = CoSimulation(self._instance, time, self._grid)
                 else:
                     from pyctrl.fmu.exchange import ModelExchange
 
                     self._driver = ModelExchange(self._instance, time, self._tolerance)
                     self._driver.set_states(self._addressed(states))
+                self._driver.max_step = self.max_step
+                self._instance.pass_step()
             if stepping and states and not self._ours:
                 found = zip(states.items(), self.read(tuple(states)), strict=True)
                 self._refuse_computed_starts([n for (n, v), x in found if not math.isclose(v, x)])
@@ -323,7 +374,26 @@ class Plant:
             if not last <= stop < math.inf:
                 raise InputError(f"The plant cannot go from time {last:g} to {stop:g}.")
             last = stop
+        if not self._ours and last > self.time:
+            self._plan_steps(stops)
         return stops
+
+    def _plan_steps(self, stops: list[float]) -> None:
+        from pyctrl.fmu.cosimulation import CoSimulation
+
+        driver, grid = self._running(), self._grid
+        if self._needs_step and not grid:
+            first = next(stop for stop in stops if stop > self.time)
+            grid = Grid(first - self._start_time, self._start_time)
+        for stop in stops if grid else ():
+            if grid and not grid.holds(stop):
+                grid.require(stop, "a time to stop at")
+        if grid is not self._grid and isinstance(driver, CoSimulation):
+            self._grid = driver.grid = grid
+            warn_of_chosen_step(self._path, self.fixed_step or 0)
+        if self._bounds_itself and not grid:
+            share = (stops[-1] - self._start_time) / LEAST_STEPS
+            driver.max_step = self.max_step = max(share, 1e-12 * abs(stops[-1]))
 
     def _ramp(self, derivatives: Derivatives) -> Ramp | None:
         from pyctrl.fmu.ramp import Ramp
@@ -365,8 +435,11 @@ class Plant:
         """Turn a failed call into an error with the time, and the cause in the FMU's words."""
         from fmpy.fmi1 import FMICallException
 
-        from pyctrl.fmu.instance import FATAL, FmuError
+        from pyctrl.fmu.instance import FATAL, FmuEnded, FmuError
 
+        if isinstance(error, FmuEnded):
+            said = f"At time {self.time:.9g} s the FMU ended the simulation itself, with no error."
+            raise PlantEnded(said) from None
         if not isinstance(error, FmuError | FMICallException):
             return
         self._failed = True
@@ -374,7 +447,10 @@ class Plant:
         complaints = list(dict.fromkeys(self._instance.complaints))
         if self._ours and complaints:  # they give the time themselves
             raise PlantError(complaints[-1]) from None
-        cause = " ".join([f"{str(error).rstrip('.')}.", *complaints])
+        if self._instance.by_openmodelica and complaints:  # they say more than the call's name
+            cause = " ".join(complaints)
+        else:
+            cause = " ".join([f"{str(error).rstrip('.')}.", *complaints])
         when = "After" if self.interface == "co-simulation" and self._driver else "At"
         raise PlantError(f"{when} time {self.time:.9g} s: {cause}") from None
 
@@ -384,10 +460,14 @@ class _Explaining:
 
     def __init__(self, plant: Plant) -> None:
         self._plant = weakref.proxy(plant)  # so that a plant that is dropped closes at once
+        self.console: Console | None = None
 
     def __enter__(self) -> None:
-        pass
+        if self.console:
+            self.console.__enter__()
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if self.console:
+            self.console.__exit__()
         if error is not None:
             self._plant._explain(error)

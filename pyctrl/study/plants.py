@@ -46,11 +46,12 @@ def read_plant(file: StudyFile, folder: Path, believed: Model) -> TruePlant:
         model = load_model(file.model, folder, _laid_over(inherited, own, None))
     else:
         model = believed
-    return TruePlant.of_model(model, table.backend, table.tolerance)
+    plant = TruePlant.of_model(model, table.backend, table.tolerance)
+    return replace(plant, max_step=table.max_step)
 
 
 def _ready_made(fmu: Path, table: PlantTable) -> TruePlant:
-    return TruePlant(fmu, {}, table.tolerance, None, table.time_limit)
+    return TruePlant(fmu, {}, table.tolerance, None, table.time_limit, max_step=table.max_step)
 
 
 def _other_class(file: StudyFile, believed: Model) -> ModelTable:

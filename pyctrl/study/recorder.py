@@ -11,6 +11,7 @@ import numpy as np
 
 from pyctrl.core.errors import InputError, RunError
 from pyctrl.fmu import Plant, PlantError
+from pyctrl.fmu.steps import Grid
 from pyctrl.model.signals import NUDGE, Calculated, Constant, Signal
 
 MOST_VALUES = 500_000_000  # in one run's table: 4 GB
@@ -22,6 +23,10 @@ _FIT_TOLERANCE = 1e-7
 _DEEPEST_SPLIT = 16
 # A fast mode is excited just after each switch, so the samples are denser there.
 _GRADING = (1 / 16, 1 / 4)
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+# Its two ends, the inputs' first values, and three derivatives of those that move.
+Piece = tuple[float, float, dict[str, float], dict[str, list[float]]]
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,10 @@ def row_times(stop: float, step: float, columns: int) -> np.ndarray:
 
 
 class Recorder:
-    """`names` are kept at `rows`. `sampled` are kept at most `spacing` apart, and at `breaks`."""
+    """`names` are kept at `rows`. `sampled` are kept at most `spacing` apart, and at `breaks`.
+
+    A plant with a fixed step is read only at the ends of steps.
+    """
 
     def __init__(
         self,
@@ -60,6 +68,7 @@ class Recorder:
         breaks: Iterable[float] = (),
     ) -> None:
         self._plant, self._rows, self._spacing = plant, rows, spacing
+        self._grid = Grid(plant.fixed_step, plant.time) if plant.fixed_step else None
         self.names, self._sampled = tuple(names), tuple(sampled)
         self._read = tuple(dict.fromkeys([*names, *sampled]))
         self._sampled_at = np.array([self._read.index(name) for name in sampled], dtype=int)
@@ -76,12 +85,34 @@ class Recorder:
         edges = [start]
         switches = self._breaks[bisect_left(self._breaks, start) : bisect_left(self._breaks, until)]
         switches += [t for signal in inputs.values() for t in signal.switch_times(start, until)]
+        within_steps = []
+        if grid := self._grid:
+            within_steps = sorted(time for time in switches if not grid.holds(time))
+            switches = [grid.time(grid.count(time)) for time in switches if grid.holds(time)]
+            switches += [end for time in within_steps for end in grid.around(time)]
+            margin = grid.step / 2
         for time in sorted(switches):
             if edges[-1] + margin < time < until - margin:
                 edges.append(time)
         for begin, end in zip(edges, [*edges[1:], until], strict=True):
-            for piece in _cubic_pieces(inputs, begin, end, _DEEPEST_SPLIT):
+            first, last = (bisect_left(within_steps, time) for time in (begin, end))
+            if first < last:
+                means = self._means(inputs, [begin, *within_steps[first:last], end])
+                self._follow(begin, end, means, {})
+                continue
+            for piece in _cubic_pieces(inputs, begin, end, _DEEPEST_SPLIT, grid):
                 self._follow(*piece)
+
+    def _means(self, inputs: Mapping[str, Signal], edges: list[float]) -> dict[str, float]:
+        """Over a step within which signals switch, so that the plant gets all of a short pulse."""
+        span, widths = edges[-1] - edges[0], np.diff(edges)[:, None]
+        times = np.array(edges[:-1])[:, None] + widths * (1 + _GAUSS_POINTS) / 2
+        shares = (widths * _GAUSS_WEIGHTS / (2 * span)).ravel()
+        return values_at(inputs, edges[0], span) | {
+            name: float(shares @ _finite(name, signal, times.ravel()))
+            for name, signal in inputs.items()
+            if self._plant.variables[name].type == "Real" and not isinstance(signal, Constant)
+        }
 
     def finish(self, inputs: Mapping[str, Signal]) -> None:
         """Read the last row, which like any other shows an input that switches just then."""
@@ -100,7 +131,7 @@ class Recorder:
     def _follow(
         self, begin: float, end: float, values: dict[str, float], rates: dict[str, list[float]]
     ) -> None:
-        margin = 1e-7 * (end - begin)
+        margin = self._grid.step / 2 if self._grid else 1e-7 * (end - begin)
         rows = self._rows[self._filled : self._rows.searchsorted(end - margin)].tolist()
         due = [begin if time < begin + margin else time for time in rows]
         times, weights = self._stops(sorted({begin, *due, end}))
@@ -133,6 +164,8 @@ class Recorder:
         """
         if not math.isfinite(self._spacing):
             return edges, []
+        if self._grid:
+            return _stops_on_grid(self._grid, edges, self._spacing)
         ends = []
         for begin, end in pairwise(edges):
             parts = max(math.ceil((end - begin) / self._spacing - 1e-6), 1)
@@ -148,6 +181,25 @@ class Recorder:
     def _keep_rows(self, rows: np.ndarray) -> None:
         self._table[self._filled : self._filled + len(rows)] = rows[:, : len(self.names)]
         self._filled += len(rows)
+
+
+def _stops_on_grid(
+    grid: Grid, edges: list[float], spacing: float
+) -> tuple[list[float], list[float]]:
+    """Simpson's rule wherever two gaps in a row are equal, and else the trapezoidal one."""
+    stride = max(int(spacing / 2 / grid.step + 1e-6), 1)
+    times = edges[:1]
+    for begin, end in pairwise(edges):
+        counts = range(grid.count(begin) + stride, grid.count(end), stride)
+        times += [*map(grid.time, counts), end]
+    weights, gaps, k = [0.0] * len(times), [b - a for a, b in pairwise(times)], 0
+    while k < len(gaps):
+        is_pair = k + 1 < len(gaps) and abs(gaps[k + 1] - gaps[k]) < grid.step / 2
+        rule = (1 / 3, 4 / 3, 1 / 3) if is_pair else (1 / 2, 1 / 2)
+        for offset, share in enumerate(rule):
+            weights[k + offset] += share * gaps[k]
+        k += len(rule) - 1
+    return times, weights
 
 
 def values_at(signals: Mapping[str, Signal], time: float, interval: float) -> dict[str, float]:
@@ -170,10 +222,12 @@ def _finite(name: str, signal: Signal, times: np.ndarray) -> np.ndarray:
 
 
 def _cubic_pieces(
-    inputs: Mapping[str, Signal], begin: float, end: float, splits: int
-) -> Iterator[tuple[float, float, dict[str, float], dict[str, list[float]]]]:
+    inputs: Mapping[str, Signal], begin: float, end: float, splits: int, grid: Grid | None
+) -> Iterator[Piece]:
     """Split a span with no switch until each signal is a cubic: its value and three derivatives."""
     span, values, rates = end - begin, {}, {}
+    middle = grid.time(grid.count(begin + span / 2)) if grid else begin + span / 2
+    splits = 0 if grid and span < 1.5 * grid.step else splits
     for name, signal in inputs.items():
         if isinstance(signal, Constant):
             values[name] = signal.value
@@ -188,8 +242,8 @@ def _cubic_pieces(
                 and isinstance(signal, Calculated)
                 and error > _FIT_TOLERANCE * np.abs(found).max()
             ):
-                yield from _cubic_pieces(inputs, begin, begin + span / 2, splits - 1)
-                yield from _cubic_pieces(inputs, begin + span / 2, end, splits - 1)
+                yield from _cubic_pieces(inputs, begin, middle, splits - 1, grid)
+                yield from _cubic_pieces(inputs, middle, end, splits - 1, grid)
                 return
             values[name] = float(cubic[0])
             rates[name] = (cubic[1:] * [1, 2, 6] / span ** np.arange(1, 4)).tolist()

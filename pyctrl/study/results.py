@@ -38,6 +38,7 @@ class Trace(Mapping[str, np.ndarray]):
     constants: dict[str, float] = field(default_factory=dict)
     status: Literal["ok", "failed"] = "ok"
     message: str = ""
+    max_step: float | None = None  # of the plant, where its steps were bounded
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name == "time":
@@ -132,7 +133,7 @@ class Run(Trace):
         keys = (
             *("kind", "status", "message", "cost", "predicted_cost", "violations", "max_violation"),
             *("violated_during", "indicators", "solve_seconds", "setup_seconds", "iterations"),
-            *("variables", "constraints", "failed_steps"),
+            *("variables", "constraints", "failed_steps", "max_step"),
         )
         records = {"estimation": self.estimation, "diagnosis": self.diagnosis}
         observed = {key: kept.summary() for key, kept in records.items() if kept and kept.time}

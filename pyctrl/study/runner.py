@@ -155,8 +155,8 @@ class Runner:
         sampled = [name for name in study.scorer.names if name in varying]
         rows = row_times(self._stop, study.row_step, len(varying))
         spacing = min(study.file.problem.step, self._method.problem.step) / 10
-        with study.plant.open() as plant:
-            self.plant_tool = plant.tool
+        with study.plant.open(self._stop) as plant:
+            self.plant_tool, run.max_step = plant.tool, study.plant.step_bound(self._stop)
             fixed = [name for name, variable in plant.variables.items() if not variable.varies]
             run.constants = study.formulation.parameter_values | dict(
                 zip(fixed, plant.read(fixed).tolist(), strict=True)

@@ -54,6 +54,8 @@ class PlantTable(ModelTable):
     """The unit in which the FMU has one of the model's variables, where it does not say."""
     backend: Backend = "auto"
     tolerance: Positive = Field(default=1e-8, lt=1)
+    max_step: Duration | None = None
+    """The longest step of the plant's solver. By default, a thousandth of the run."""
     time_limit: Duration = 600.0
     """In a sweep or on a ready-made FMU, a run that makes no progress for this long has hung."""
 

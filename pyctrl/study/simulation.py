@@ -19,6 +19,7 @@ from pyctrl.core.progress import announce
 from pyctrl.core.tables import TableFormat
 from pyctrl.core.units import quantity
 from pyctrl.fmu import Backend
+from pyctrl.fmu.plant import PlantEnded
 from pyctrl.model import Model, load, with_values
 from pyctrl.model.loading import require_input_values
 from pyctrl.model.settings import Setting
@@ -26,6 +27,7 @@ from pyctrl.model.signals import Signal
 from pyctrl.study.recorder import Recorder, row_times, values_at
 from pyctrl.study.results import Trace
 from pyctrl.study.signals import read_inputs
+from pyctrl.study.timing import fitted_to_times
 from pyctrl.study.truth import TruePlant
 
 _PROGRESS_STEPS = 50
@@ -47,6 +49,7 @@ def simulate(
     steady: bool = False,
     backend: Backend = "auto",
     time_limit: float | str = 600.0,
+    max_step: float | str | None = None,
 ) -> Trace:
     """Run the FMU of a model, or a ready-made one, with inputs that are constant or from a table.
 
@@ -55,10 +58,15 @@ def simulate(
 
     A run that cannot finish is not an error: its trace has the status "failed", a message, and the
     rows up to there. That holds too for a ready-made FMU that crashes, or stalls for `time_limit`.
+    One that the FMU itself ends early is "ok", with a message.
     """
     stop, step = _duration("stop", stop), _duration("step", step)
     time_limit = _duration("time_limit", time_limit)
     plant = true_plant(source, name, set or {}, backend)
+    if max_step is not None:
+        plant = replace(plant, max_step=_duration("max_step", max_step))
+    times = {"step": (step, "the time between rows"), "stop": (stop, "the end")}
+    plant = fitted_to_times(plant, times)
     rows = row_times(stop, step, len(plant.varying))
     signals: dict[str, Signal] = {}
     if inputs:
@@ -69,9 +77,12 @@ def simulate(
         require_input_values(plant.model, signals, "Give it with --set or --inputs")
     job = (plant, rows, signals, steady)
     trace, parts = Trace(), [np.zeros((0, len(plant.varying)))]
+    trace.max_step = plant.step_bound(stop)
     try:
         for part in _parts(*job) if plant.model else _parts_from_child(job, time_limit):
             parts.append(part)
+    except PlantEnded as end:
+        trace.message = str(end)
     except RunError as error:
         trace.fail(str(error))
     except KeyboardInterrupt:
@@ -85,7 +96,7 @@ def _parts(
     plant: TruePlant, rows: np.ndarray, signals: Mapping[str, Signal], steady: bool
 ) -> Iterator[np.ndarray]:
     """The rows of the result as they come, also those just before a failure."""
-    with (plant.at_steady_state() if steady else plant).open() as running:
+    with (plant.at_steady_state() if steady else plant).open(rows[-1]) as running:
         recorder, done = Recorder(running, rows, plant.varying), 0
         for until in [*rows[1 : -1 : len(rows) // _PROGRESS_STEPS + 1], rows[-1]]:
             announce("Simulating", until / rows[-1])

@@ -31,6 +31,7 @@ from pyctrl.study.scoring import Scorer
 from pyctrl.study.sensors import Sensors
 from pyctrl.study.signals import first_values, read_signal
 from pyctrl.study.soft_sensors import fitted_sensor
+from pyctrl.study.timing import fitted_to_study, row_step
 
 
 def load_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> "Study":
@@ -52,6 +53,7 @@ class Study:
         self.title = file.title or self.model.name
         with located("plant"):
             self.plant = read_plant(file, folder, self.model)
+        self.plant = fitted_to_study(self.plant, file, self.methods)
         self._read_signals()
         self._settle()
         if file.model.quasi_steady:
@@ -83,7 +85,7 @@ class Study:
 
     @property
     def row_step(self) -> float:
-        return self.file.output.step or self.file.problem.step / 10
+        return row_step(self.plant, self.file)
 
     def method(self, name: str) -> Method:
         return next(method for method in self.methods if method.name == name)

@@ -1,11 +1,13 @@
 """The true plant: an FMU, and the values that it starts with."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from pyctrl.analysis import steady_state
@@ -15,6 +17,9 @@ from pyctrl.core.progress import announce
 from pyctrl.fmu import Backend, Plant, Variable, build_fmu
 from pyctrl.fmu.archive import open_fmu
 from pyctrl.fmu.links import Link, linked
+from pyctrl.fmu.steps import LEAST_STEPS, choose_interface, fixed_step
+from pyctrl.fmu.switches import SwitchTimes
+from pyctrl.fmu.variables import OUR_TOOL
 from pyctrl.model import Model, with_values
 from pyctrl.model.settings import Setting, numbers
 
@@ -38,6 +43,7 @@ class TruePlant:
     model: Model | None = None  # where the FMU was built from Modelica source
     time_limit: float | None = None  # with one, the FMU is started and settled in a child process
     links: Mapping[str, Link] = field(default_factory=dict)
+    max_step: float | None = None
 
     @classmethod
     def of_model(
@@ -49,6 +55,11 @@ class TruePlant:
     @cached_property
     def variables(self) -> Mapping[str, Variable]:
         return linked(open_fmu(self.fmu).catalogue, self.links).variables
+
+    @cached_property
+    def fixed_step(self) -> float | None:
+        description = open_fmu(self.fmu).description
+        return fixed_step(description, choose_interface(description), self.max_step)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -78,8 +89,29 @@ class TruePlant:
         self._guarded("_start")
         return self
 
-    def open(self) -> Plant:
-        return Plant(self.fmu, self.values, tolerance=self.tolerance, links=self.links)
+    def open(self, duration: float | None = None) -> Plant:
+        """With the `duration` of the run, steps are bounded by a share of that."""
+        return Plant(
+            self.fmu,
+            self.values,
+            tolerance=self.tolerance,
+            max_step=self.step_bound(duration) if duration else self.max_step,
+            switch_times=SwitchTimes.of(self.model),
+            links=self.links,
+        )
+
+    def step_bound(self, duration: float) -> float | None:
+        """The longest step in a run. None where no pulse can be stepped over."""
+        if bound := self.max_step or self.fixed_step:
+            return bound
+        return None if self._finds_every_pulse() else duration / LEAST_STEPS
+
+    def _finds_every_pulse(self) -> bool:
+        """The built-in FMU locates its switches, which leaves only smooth pulses in time."""
+        if not self.model or open_fmu(self.fmu).description.generationTool != OUR_TOOL:
+            return False
+        e = self.model.equations
+        return not ca.depends_on(ca.vertcat(e.ode, e.alg), e.t)
 
     def slopes(self) -> Slopes:
         found: Slopes = self._guarded("_slopes")
@@ -123,13 +155,16 @@ class TruePlant:
 
     def _settled_states(self) -> dict[str, float]:
         """With no equations to solve, the FMU is run until it stands still."""
-        with self.open() as plant:
+        step = self.fixed_step
+        times = step * np.logspace(0, 7, 8) if step else np.logspace(0, 9, 10)
+        with replace(self, max_step=step or math.inf).open() as plant:
             nominal = np.array([plant.variables[name].nominal for name in plant.states])
             before = plant.read(plant.states)
-            for time in np.logspace(0, 9, 10):
+            for time in times:
                 now = plant.record([time], plant.states)[0]
                 size = np.maximum(nominal, np.abs(now))
-                if time >= 1e4 and np.all(np.abs(now - before) <= 100 * self.tolerance * size):
+                is_still = np.all(np.abs(now - before) <= 100 * self.tolerance * size)
+                if time >= times[4] and is_still:
                     return dict(zip(plant.states, now.tolist(), strict=True))
                 before = now
         raise RunError(

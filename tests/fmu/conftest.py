@@ -1,5 +1,6 @@
 import functools
 import re
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -48,21 +49,33 @@ def edited(tmp_path):
     return edit
 
 
+def compile_mock(name, folder):
+    """The binaries of <name>/<name>.c, for FMI 2 and 3. FMPy wants every function of the standard
+    to be there, so those that the mock lacks are added, and return its UNWRITTEN."""
+    source = (HERE / name / f"{name}.c").read_text()
+    headers = "".join((FMI_HEADERS / f"fmi{v}Functions.h").read_text() for v in (2, 3))
+    missing = {*re.findall(r"#define (fmi\d[A-Z]\w+)\s+fmi\dFullName", headers)}
+    missing -= {*re.findall(r"\bfmi\d\w+(?=\()", source)}
+    missing -= {f"fmi{v}{both}" for v in (2, 3) for both in re.findall(r"BOTH\((\w+)", source)}
+    stubs = "".join(f"EXPORT int {f}(void) {{ return UNWRITTEN; }}\n" for f in sorted(missing))
+    (folder / f"{name}.c").write_text(source + stubs)
+    binaries = folder / "binaries" / fmpy.platform
+    binaries.mkdir(parents=True)
+    compile_library([folder / f"{name}.c"], binaries / f"{name}{LIBRARY_SUFFIX}", [])
+    shutil.copytree(binaries, binaries.with_name(fmpy.platform_tuple))
+    return folder / "binaries"
+
+
 @pytest.fixture(scope="session", params=[2, 3], ids=["fmi2", "fmi3"])
 def ball(request, tmp_path_factory):
     """An unpacked FMU that shares no code with the built-in back end: see ball/ball.c."""
-    version = request.param
     folder = tmp_path_factory.mktemp("ball")
-    source = (HERE / "ball" / "ball.c").read_text()
-    # FMPy wants every function of the standard to be there.
-    header = (FMI_HEADERS / f"fmi{version}Functions.h").read_text()
-    missing = {*re.findall(rf"#define (fmi{version}[A-Z]\w+)\s+fmi{version}FullName", header)}
-    missing -= {*re.findall(r"\bfmi\d\w+(?=\()", source)}
-    stubs = "".join(f"EXPORT int {name}(void) {{ return 0; }}\n" for name in sorted(missing))
-    (folder / "ball.c").write_text(source + stubs)
-    binaries = folder / "binaries" / (fmpy.platform if version == 2 else fmpy.platform_tuple)
-    binaries.mkdir(parents=True)
-    compile_library([folder / "ball.c"], binaries / f"ball{LIBRARY_SUFFIX}", [])
-    description = (HERE / "ball" / f"fmi{version}.xml").read_text()
-    (folder / "modelDescription.xml").write_text(description)
+    other = fmpy.platform_tuple if request.param == 2 else fmpy.platform
+    shutil.rmtree(compile_mock("ball", folder) / other)
+    shutil.copy(HERE / "ball" / f"fmi{request.param}.xml", folder / "modelDescription.xml")
     return folder
+
+
+@pytest.fixture(scope="session")
+def strict_binaries(tmp_path_factory):
+    return compile_mock("strict", tmp_path_factory.mktemp("strict"))

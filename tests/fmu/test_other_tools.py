@@ -38,7 +38,7 @@ def test_zipped_and_unzipped_run_alike(ball, tmp_path):
 
 
 def test_fixed_parameter_changes_by_starting_anew(ball, interface):
-    with Plant(ball, {"h": 50, "thrust": 1}, interface=interface) as plant:
+    with Plant(ball, {"h": 50, "thrust": 1}, interface=interface, max_step=1) as plant:
         plant.advance(0.5)
         plant.set({"g": 3})
         plant.advance(1)
@@ -54,7 +54,7 @@ def test_input_polynomials(ball, interface):
 
 
 def test_failed_step_gives_the_time_and_rows(ball):
-    with Plant(ball, interface="co-simulation") as plant:
+    with Plant(ball, interface="co-simulation", max_step=10) as plant:
         with pytest.raises(PlantError, match="After time 10 s") as failure:
             plant.record([0, 10, 20], ["v"])
         assert failure.value.rows.tolist() == [[0], [-100]]
@@ -80,7 +80,7 @@ def test_computed_starts_are_set_through_model_exchange(fmu, edited):
 
 def test_slopes_go_to_an_fmu_that_interpolates(fmu, edited):
     foreign = edited(fmu("Lag"), *AS_OPENMODELICA)
-    with Plant(foreign, {"u": 0, "x0": 0}, interface="co-simulation") as plant:
+    with Plant(foreign, {"u": 0, "x0": 0}, interface="co-simulation", max_step=2) as plant:
         plant.advance(2, {"u": (1,)})
         assert plant.read(["u", "x"]) == pytest.approx([2, 6 * math.exp(-1)], rel=1e-6)
 

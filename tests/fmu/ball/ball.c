@@ -10,6 +10,7 @@
 #define EXPORT
 #endif
 
+#define UNWRITTEN 0
 enum { TIME, H, V, DER_H, DER_V, G, THRUST, TICKS, WEIGHTS };
 typedef struct { double at[WEIGHTS + 2]; bool started; } Ball;
 typedef struct { int again, terminate, nominals, values, planned; double when; } Info;

@@ -2,7 +2,8 @@
 <fmiModelDescription fmiVersion="2.0" modelName="Ball" guid="ball" generationTool="Another tool"
                      numberOfEventIndicators="1">
   <ModelExchange modelIdentifier="ball"/>
-  <CoSimulation modelIdentifier="ball" canBeInstantiatedOnlyOncePerProcess="true"/>
+  <CoSimulation modelIdentifier="ball" canHandleVariableCommunicationStepSize="true"
+                canBeInstantiatedOnlyOncePerProcess="true"/>
   <UnitDefinitions><Unit name="m"/></UnitDefinitions>
   <TypeDefinitions><SimpleType name="Height"><Real unit="m" min="0"/></SimpleType></TypeDefinitions>
   <ModelVariables>

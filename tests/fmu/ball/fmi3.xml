@@ -2,7 +2,7 @@
 <fmiModelDescription fmiVersion="3.0" modelName="Ball" instantiationToken="ball"
                      generationTool="Another tool">
   <ModelExchange modelIdentifier="ball"/>
-  <CoSimulation modelIdentifier="ball"/>
+  <CoSimulation modelIdentifier="ball" canHandleVariableCommunicationStepSize="true"/>
   <UnitDefinitions><Unit name="m"/></UnitDefinitions>
   <TypeDefinitions><Float64Type name="Height" unit="m" min="0"/></TypeDefinitions>
   <ModelVariables>
