@@ -11,7 +11,8 @@ from pyctrl.core.errors import located
 from pyctrl.core.files import require_writable, write_text
 from pyctrl.core.options import merged
 from pyctrl.core.progress import announce
-from pyctrl.model import Model
+from pyctrl.fmu import Backend
+from pyctrl.model import Flattener, Model
 from pyctrl.report.files import versions, write_json
 from pyctrl.study.analysis.request import Request
 from pyctrl.study.analysis.results import Analysis
@@ -27,6 +28,8 @@ def analyze(
     *,
     name: str | None = None,
     set: Mapping[str, Any] | None = None,
+    backend: Backend = "auto",
+    flattener: Flattener = "auto",
     **settings: Any,
 ) -> Analysis:
     """Analyse a study as `compare` takes it, a Modelica source as `load` takes it, or a `Model`.
@@ -36,7 +39,9 @@ def analyze(
     """
     study = study_of(subject)
     model = {key: value for key, value in (("name", name), ("set", dict(set or {}))) if value}
-    if changes := {key: t for key, t in (("model", model), ("analysis", settings)) if t}:
+    model |= {} if flattener == "auto" else {"flattener": flattener}
+    tables = {"model": model, "plant": {} if backend == "auto" else {"backend": backend}}
+    if changes := {key: t for key, t in (*tables.items(), ("analysis", settings)) if t}:
         # The report repeats the file's text only if that says it all.
         study = replace(study, tables=merged(study.tables, changes), text="")
     with located(study.path):

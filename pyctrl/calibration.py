@@ -14,7 +14,7 @@ from pyctrl.estimate.fitting.fitting import fit_logs, measured_names
 from pyctrl.estimate.fitting.logs import Log, read_log
 from pyctrl.estimate.fitting.results import Fit
 from pyctrl.estimate.fitting.settings import FitTable
-from pyctrl.model import Model, with_values
+from pyctrl.model import Flattener, Model, with_values
 from pyctrl.report.files import versions, write_json
 from pyctrl.study.reading import anchored
 from pyctrl.study.schema import BeliefTable, StudyFile
@@ -31,6 +31,7 @@ def fit(
     name: str | None = None,
     set: Mapping[str, Any] | None = None,
     start: str | None = None,
+    flattener: Flattener = "auto",
     **settings: Any,
 ) -> Fit:
     """Fit the model of a study, a Modelica source as `load` takes it, or a `Model`.
@@ -39,7 +40,12 @@ def fit(
     over the study's. With an `output` folder, the results and a report are written.
     """
     study = study_of(subject)
-    given = (("name", name), ("set", dict(set or {})), ("start", start))
+    given = (
+        ("name", name),
+        ("set", dict(set or {})),
+        ("start", start),
+        ("flattener", flattener != "auto" and flattener),
+    )
     tables = merged(study.tables, {"model": {k: v for k, v in given if v}, "fit": settings})
     with located(study.path):
         require_known_keys(StudyFile, tables)

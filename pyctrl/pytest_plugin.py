@@ -31,7 +31,7 @@ def start_plant(request: pytest.FixtureRequest) -> Iterator[Callable[..., "Plant
             backend: "Backend" = "auto",
             tolerance: float = 1e-8,
         ) -> "Plant":
-            from pyctrl.study.simulation import true_plant
+            from pyctrl.study.source_plant import true_plant
 
             if isinstance(source, str | PathLike) and (request.path.parent / source).exists():
                 source = request.path.parent / source

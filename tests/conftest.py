@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from pyctrl.model.omc.program import find_omc
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -22,6 +24,19 @@ def private_cache(tmp_path_factory):
 def modest_compiler():
     """Short runs do not repay full optimisation. A test of the default flags removes this."""
     os.environ.setdefault("PYCTRL_CFLAGS", "-O1")
+
+
+# Where OpenModelica is installed, only the tests that are marked `omc` see it.
+OMC = find_omc()
+os.environ["PYCTRL_OMC"] = "none"
+
+
+@pytest.fixture(autouse=True)
+def openmodelica(request, monkeypatch):
+    if request.node.get_closest_marker("omc"):
+        if not OMC:
+            pytest.skip("OpenModelica is not installed")
+        monkeypatch.setenv("PYCTRL_OMC", OMC)
 
 
 @pytest.fixture

@@ -8,7 +8,9 @@ import typer
 
 from pyctrl.cli.arguments import (
     Assignments,
+    Backend,
     ClassName,
+    Flattener,
     SourceOrStudy,
     repeated,
     results_folder,
@@ -45,6 +47,8 @@ def analyze(
     duration: Annotated[
         str | None, typer.Option(metavar="T", help="Of step responses, as in 600 or '6 h'.")
     ] = None,
+    backend: Backend = "auto",
+    flattener: Flattener = "auto",
 ) -> None:
     """Find steady states, linear models, bifurcations and cycles, and write a report."""
     from pyctrl import behavior
@@ -62,7 +66,13 @@ def analyze(
     try:
         with shown_on_terminal():
             found = behavior.analyze(
-                subject, folder, name=model, set=settings(assignments), **given
+                subject,
+                folder,
+                name=model,
+                set=settings(assignments),
+                backend=backend,
+                flattener=flattener,
+                **given,
             )
     except KeyboardInterrupt:
         raise RunError(f"Interrupted. What had finished is in {folder}.") from None

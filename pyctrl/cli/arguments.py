@@ -41,6 +41,10 @@ Backend = Annotated[
     Literal["auto", "omc", "builtin"],
     typer.Option(help="What builds the FMU. By default, OpenModelica if it is installed."),
 ]
+Flattener = Annotated[
+    Literal["auto", "omc", "rumoca"],
+    typer.Option(help="What flattens the source. By default, OpenModelica if it is installed."),
+]
 
 
 def repeated(flag: str, metavar: str, help: str) -> Any:

@@ -10,6 +10,7 @@ from pyctrl.cli import table_options as table
 from pyctrl.cli.arguments import (
     Assignments,
     ClassName,
+    Flattener,
     SourceOrStudy,
     repeated,
     results_folder,
@@ -47,6 +48,7 @@ def fit(
     ] = None,
     model: ClassName = None,
     assignments: Assignments = None,
+    flattener: Flattener = "auto",
     interpolate: Annotated[
         bool, typer.Option("--interpolate", help="Join the inputs' rows by straight lines.")
     ] = False,
@@ -79,7 +81,7 @@ def fit(
     folder = output or results_folder(subject, model, "-fit")
     with shown_on_terminal():
         files = [{"table": log, **reading} for log in logs or ()]
-        found = calibration.fit(subject, files, folder, **given)
+        found = calibration.fit(subject, files, folder, flattener=flattener, **given)
     print(f"{found}\nReport: {folder / 'report.html'}")
     for warning in found.warnings:
         print(f"Warning: {warning}", file=sys.stderr)

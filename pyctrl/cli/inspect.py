@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from pyctrl.cli.arguments import Assignments, ClassName, Source, settings
+from pyctrl.cli.arguments import Assignments, ClassName, Flattener, Source, settings
 from pyctrl.core.errors import InputError
 from pyctrl.core.files import is_fmu
 
@@ -22,6 +22,7 @@ def inspect(
         bool, typer.Option("--all", help="Also list what is computed and is no output.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print all of it as JSON.")] = False,
+    flattener: Flattener = "auto",
 ) -> None:
     """List a model's or an FMU's inputs, states, outputs and parameters."""
     from pyctrl.core.inventory import grouped
@@ -31,7 +32,7 @@ def inspect(
             raise InputError(f"{source} is listed as it was built. Leave out --model and --set.")
         facts, variables = _of_fmu(Path(source))
     else:
-        facts, variables = _of_model(source, model, settings(assignments))
+        facts, variables = _of_model(source, model, settings(assignments), flattener)
     groups = grouped(variables)
     if as_json:
         print(json.dumps({"format_version": FORMAT_VERSION, **facts, **groups}, indent=2))
@@ -51,19 +52,50 @@ def inspect(
         print(f"\nComputed variables and parameters: {count:,} more, which --all lists.")
 
 
-def _of_model(source: str, name: str | None, values: dict[str, Any]) -> tuple[dict[str, Any], Any]:
+def _of_model(
+    source: str, name: str | None, values: dict[str, Any], flattener: Any
+) -> tuple[dict[str, Any], Any]:
     from contextlib import suppress
     from dataclasses import replace
 
     from pyctrl.core.errors import RunError
     from pyctrl.model import load
+    from pyctrl.model.omc.program import find_omc
+    from pyctrl.model.refusals import NotImportable
 
-    model = load(source, name, set=values)
+    try:
+        model = load(source, name, set=values, flattener=flattener)
+    except NotImportable as refusal:
+        if flattener == "rumoca" or not find_omc():
+            raise
+        return _of_plant(source, name, values, refusal)
     variables = dict(model.variables)
     with suppress(RunError):  # initial equations overrule start attributes
         for state, start in zip(model.states, model.initial_point()[0].tolist(), strict=True):
             variables[state] = replace(variables[state], start=start)
     return {"name": model.name, "description": model.equations.description}, variables.values()
+
+
+def _of_plant(
+    source: str, name: str | None, values: dict[str, Any], refusal: Exception
+) -> tuple[dict[str, Any], Any]:
+    """A class that cannot be imported has its states and starts from OpenModelica's FMU."""
+    from dataclasses import replace
+
+    from pyctrl.core.errors import RunError, warn_once
+    from pyctrl.study.source_plant import true_plant
+
+    try:
+        plant = true_plant(source, name, values, "omc")
+    except RunError:
+        raise refusal from None
+    warn_once(f"It can be a plant, but the methods cannot have its equations. {refusal}")
+    assert plant.compiled
+    starts = plant.first_values()
+    variables = [
+        replace(v, start=starts.get(n, v.start)) for n, v in plant.compiled.variables.items()
+    ]
+    return {"name": plant.name, "description": plant.compiled.description}, variables
 
 
 def _of_fmu(path: Path) -> tuple[dict[str, Any], Any]:

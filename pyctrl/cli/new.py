@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from pyctrl.cli.arguments import Assignments, ClassName, settings
+from pyctrl.cli.arguments import Assignments, ClassName, Flattener, settings
 from pyctrl.core.errors import InputError
 from pyctrl.core.files import create_text, is_fmu, seen_from, write_text
 from pyctrl.core.progress import announce, shown_on_terminal
@@ -25,6 +25,7 @@ def new(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE.toml", help="By default, <class>.toml."),
     ] = None,
+    flattener: Flattener = "auto",
 ) -> None:
     """Write a commented study for a model, which runs as it is."""
     from pyctrl.model import load
@@ -39,7 +40,7 @@ def new(
     values = settings(assignments)
     with shown_on_terminal():
         announce(f"Importing {source}")
-        loaded = load(source, model, set=values)
+        loaded = load(source, model, set=values, flattener=flattener)
         short = re.sub(r"\W+", "_", loaded.name.rpartition(".")[2]).strip("_")
         path = output or Path(f"{short or 'study'}.toml")
         taken = InputError(f"{path} exists already. Name another file with -o, or delete it.")
@@ -48,6 +49,7 @@ def new(
         announce("Trying the model")
         file = seen_from(path.parent, Path(source)) if Path(source).exists() else None
         table = {"source": file, "name": loaded.name, "set": values}
+        table |= {} if flattener == "auto" else {"flattener": flattener}
         if not create_text(path, study_text(loaded, table)):
             raise taken
     create_text(path.with_name(FILE_NAME), schema_text())

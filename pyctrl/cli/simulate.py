@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from pyctrl.cli import table_options as table
-from pyctrl.cli.arguments import Assignments, Backend, ClassName, Source, settings
+from pyctrl.cli.arguments import Assignments, Backend, ClassName, Flattener, Source, settings
 from pyctrl.core.errors import InputError, RunError
 from pyctrl.core.files import is_fmu, require_writable
 from pyctrl.core.progress import shown_on_terminal
@@ -29,7 +29,11 @@ def simulate(
     steady: Annotated[
         bool, typer.Option("--steady", help="Start at the steady state for the initial inputs.")
     ] = False,
+    start: Annotated[
+        str | None, typer.Option(metavar="T", help="When to start. By default, its StartTime or 0.")
+    ] = None,
     backend: Backend = "auto",
+    flattener: Flattener = "auto",
     time_limit: Annotated[
         str, typer.Option(metavar="T", help="A ready-made FMU that stalls this long has hung.")
     ] = "10 min",
@@ -66,7 +70,9 @@ def simulate(
             table_format=table.format_of(context),
             interpolate=interpolate,
             steady=steady,
+            start=start,
             backend=backend,
+            flattener=flattener,
             time_limit=time_limit,
             max_step=max_step,
         )

@@ -1,6 +1,8 @@
 """The two ways in which pyctrl fails on purpose."""
 
 import difflib
+import functools
+import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +18,11 @@ class InputError(PyctrlError, ValueError):
 
 class RunError(PyctrlError, RuntimeError):
     """A build, solve or simulation could not finish. The command line exits with status 1."""
+
+
+@functools.cache
+def warn_once(text: str) -> None:
+    logging.getLogger("pyctrl").warning("%s", text)
 
 
 def suggestion(name: str, known: Iterable[str], most: int = 8) -> str:
@@ -44,4 +51,4 @@ def located(where: str | Path | None) -> Iterator[None]:
         if not where:
             raise
         said = str(error).startswith(f"Cannot read {where}:")
-        raise InputError(str(error) if said else f"{where}: {error}") from None
+        raise type(error)(str(error) if said else f"{where}: {error}") from None

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 MOST_BYTES = 4 << 30
 MOST_FILES = 100_000
-_DESCRIPTION = "modelDescription.xml"
+DESCRIPTION = "modelDescription.xml"
 _BLOCK = 1 << 20
 
 
@@ -38,9 +38,9 @@ def open_fmu(path: Path) -> Unpacked:
     with located(str(path)):
         try:
             folder = path.absolute() if path.is_dir() else _unpack(path)
-            if not (folder / _DESCRIPTION).is_file():
-                raise InputError(f"It holds no {_DESCRIPTION}, so it is not an FMU.")
-            return _read(folder, digest((folder / _DESCRIPTION).read_bytes()))
+            if not (folder / DESCRIPTION).is_file():
+                raise InputError(f"It holds no {DESCRIPTION}, so it is not an FMU.")
+            return _read(folder, digest((folder / DESCRIPTION).read_bytes()))
         except OSError as error:
             raise InputError(f"Cannot open it: {error.strerror}. Check the path.") from None
 
@@ -113,7 +113,7 @@ def _read(folder: Path, content_key: str) -> Unpacked:
         description = read_model_description(str(folder), validate=False)
         catalogue = Catalogue(description)
     except Exception as error:  # FMPy raises whatever its parser meets
-        raise InputError(f"Its {_DESCRIPTION} cannot be read ({error}). Export it again.") from None
+        raise InputError(f"Its {DESCRIPTION} cannot be read ({error}). Export it again.") from None
     if description.fmiVersion == "1.0":
         raise InputError("FMI 1.0 is not supported. Export it as FMI 2.0 or 3.0.")
     return Unpacked(folder, description, catalogue)

@@ -87,4 +87,5 @@ def _plain(lines: list[str]) -> str:
     if (found := _ASSERT.match(text)) and found[1]:
         text = found[1]
     text = " ".join(text.split())
-    return f"{text} (assert at {place[1]}:{place[2]})" if place else text
+    in_a_file = place and place[1].endswith(".mo")  # and not in a class that pyctrl has added
+    return f"{text} (assert at {place[1]}:{place[2]})" if place and in_a_file else text

@@ -13,20 +13,18 @@ from pyctrl.model.language.values import column
 class SwitchTimes:
     """`names` are the inputs and parameters that the times depend on."""
 
-    def __init__(self, model: Model) -> None:
-        e = model.equations
-        used = {symbol.element_hash() for symbol in ca.symvar(e.switch_times)}
-        symbols = ca.vertsplit(ca.vertcat(e.u, e.p)) if e.inputs or e.parameters else []
-        known = zip(e.inputs + e.parameters, symbols, [*model.u0, *model.p], strict=True)
-        needed = [entry for entry in known if entry[1].element_hash() in used]
-        self._defaults = {name: float(value) for name, _, value in needed}
+    def __init__(self, t: ca.SX, times: ca.SX, defaults: Mapping[str, float]) -> None:
+        symbols = [symbol for symbol in ca.symvar(times) if not ca.is_equal(symbol, t)]
+        self._defaults = {s.name(): float(defaults.get(s.name(), math.nan)) for s in symbols}
         self.names = tuple(self._defaults)
-        arguments = [e.t, column(symbol for _, symbol, _ in needed)]
-        self._times = ca.Function("switch_times", arguments, [e.switch_times])
+        self._times = ca.Function("switch_times", [t, column(symbols)], [times])
 
     @classmethod
     def of(cls, model: Model | None) -> "SwitchTimes | None":
-        return cls(model) if model and model.equations.switch_times.numel() else None
+        if not model or not (e := model.equations).switch_times.numel():
+            return None
+        defaults = zip(e.inputs + e.parameters, [*model.u0, *model.p], strict=True)
+        return cls(e.t, e.switch_times, dict(defaults))
 
     def stops(self, time: float, values: Mapping[str, float]) -> list[float]:
         """The next switch, and the point half way to it. `values` are laid over the model's.

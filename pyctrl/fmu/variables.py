@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 if TYPE_CHECKING:
     from fmpy.model_description import ModelDescription, ModelVariable
 
 OUR_TOOL = "pyctrl built-in back end"
+
+# OpenModelica begins its own names so. An output that is a state stands for one with this alias.
+OMC_INTERNAL = "_D_"
+_OMC_ALIAS = f"{OMC_INTERNAL}outputAlias_"
 
 Role = Literal["state", "algebraic", "input", "parameter", "structural", "computed"]
 
@@ -85,11 +90,41 @@ class Catalogue:
                 role = _role(declared, address in self.state_places)
                 self.variables[name] = _variable(declared, name, role, start)
 
+        if (description.generationTool or "").startswith("OpenModelica"):
+            self._restore_names()
         self.inputs = tuple(name for name, v in self.variables.items() if v.role == "input")
+
+    def _restore_names(self) -> None:
+        """Let an output and its aliases be the state that OpenModelica has put behind them."""
+        outputs = {_mangled(name): name for name, v in self.variables.items() if v.output}
+        renamed = {
+            state: output
+            for state in self.states
+            if _OMC_ALIAS in state and (output := outputs.get(_mangled(state)))
+        }
+        behind = {self.addresses[output]: state for state, output in renamed.items()}
+        for name, variable in self.variables.items():
+            if state := behind.get(self.addresses[name]):
+                start = self.variables[state].start
+                self.variables[name] = replace(variable, role="state", start=start)
+                self.addresses[name] = self.addresses[state]
+        rates = list(self.rates)
+        for k, state in enumerate(self.states):
+            if state in renamed:
+                rates[k] = f"der({renamed[state]})"
+                self.addresses[rates[k]] = self.addresses[self.rates[k]]
+        self.rates, self.states = tuple(rates), tuple(renamed.get(n, n) for n in self.states)
+        for name in [n for n in self.variables if OMC_INTERNAL in n and n not in self.states]:
+            if name.startswith(OMC_INTERNAL) or name in renamed:
+                del self.variables[name]
 
     def without_start(self, names: Iterable[str]) -> list[str]:
         """Those that the FMU computes when it is initialised."""
         return [name for name in names if self.addresses[name] not in self.with_start]
+
+
+def _mangled(name: str) -> str:
+    return re.sub(r"\W+", "_", name.replace(_OMC_ALIAS, "")).strip("_")
 
 
 def _names(declared: ModelVariable) -> list[str]:

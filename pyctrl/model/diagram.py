@@ -4,16 +4,16 @@ import json
 import math
 import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal, Protocol, TypedDict
 
 from pyctrl.core.cache import cached_file, code_digest, digest
 from pyctrl.model.frontend.session import Session, open_session
 from pyctrl.model.frontend.tokens import tokenize
-from pyctrl.model.model import Model
+from pyctrl.model.model import Variable
 from pyctrl.model.source import Source
 
 Point = tuple[float, float]
@@ -92,6 +92,14 @@ class Diagram:
 Annotation = dict[str, Any]
 
 
+class Drawn(Protocol):
+    @property
+    def source(self) -> Source: ...
+
+    @property
+    def variables(self) -> Mapping[str, Variable]: ...
+
+
 class Member(TypedDict):
     name: str
     type: str  # a key of `read_classes`, or empty for a built-in type
@@ -118,7 +126,7 @@ class Definition(TypedDict):
     wires: list[Wire]
 
 
-def read_diagram(model: Model) -> Diagram | None:
+def read_diagram(model: Drawn) -> Diagram | None:
     """The diagram of a model, or None if it has no components.
 
     A model that only wraps one component, to bind its inputs, is shown by what is inside that.
@@ -312,7 +320,7 @@ def _value(expression: Any) -> Any:
 class _Drawing:
     """Joins the classes with what the model knows: sizes, conditions and parameter values."""
 
-    def __init__(self, model: Model, classes: dict[str, Definition]) -> None:
+    def __init__(self, model: Drawn, classes: dict[str, Definition]) -> None:
         self._model = model
         self._classes = classes
         # For each component, scalar or array, the names of its instances in order.

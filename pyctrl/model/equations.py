@@ -96,6 +96,8 @@ class Equations:
     initial_algebraics: ca.SX
 
     inputs_without_start: tuple[str, ...] = ()  # their rows of `start` are zero
+    flattener: str = ""  # its name and version
+    fallback: str = ""  # why OpenModelica did not flatten it, though it is installed
 
     @cached_property
     def index(self) -> dict[str, int]:

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +13,7 @@ from pyctrl.core.errors import InputError, listing, suggestion
 from pyctrl.core.files import bundled, read_text
 from pyctrl.model.frontend import tokens
 from pyctrl.model.frontend.outline import ClassOutline, outline
+from pyctrl.model.settings import modifier_text
 
 _CLASS_NAME = re.compile(tokens.DOTTED_NAME, re.ASCII)
 _STANDARD = ("Modelica", "ModelicaServices", "Complex")
@@ -35,8 +37,12 @@ class Source:
 
     files: tuple[Path, ...]  # .mo and package.mo files; the model's own comes last
     name: str
-    modifiers: str = ""
+    assignments: tuple[tuple[str, str], ...] = ()  # Modelica text, by dotted name
     standard_library: tuple[Path, ...] = ()  # empty where the small built-in part is enough
+
+    @property
+    def modifiers(self) -> str:
+        return modifier_text(dict(self.assignments))
 
     @cached_property
     def texts(self) -> dict[Path, str]:
@@ -60,9 +66,9 @@ class Source:
             *(f"{path.parent.name}/{path.name}\n{text}" for path, text in self.texts.items()),
         )
 
-    def changed(self, name: str, modifiers: str = "") -> "Source":
+    def changed(self, name: str, assignments: Mapping[str, str] | None = None) -> "Source":
         """The same files, as they were when first read, with another class or other settings."""
-        other = replace(self, name=name, modifiers=modifiers)
+        other = replace(self, name=name, assignments=tuple((assignments or {}).items()))
         other.__dict__["texts"] = self.texts
         return other
 

@@ -2,49 +2,107 @@
 
 import functools
 import json
-import sys
-from dataclasses import astuple, fields
+from collections.abc import Callable
+from dataclasses import astuple, fields, replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Literal, get_args
 
 import casadi as ca
 
 from pyctrl.core.cache import cached_file, code_digest, digest
+from pyctrl.core.errors import InputError, suggestion, warn_once
 from pyctrl.core.garbage import uncollected
 from pyctrl.model.equations import Assertion, Declaration, Equations
+from pyctrl.model.language import tree
+from pyctrl.model.language.tree import deep_recursion
+from pyctrl.model.omc.program import OmcUnusable, find_omc, working_omc
+from pyctrl.model.refusals import NotImportable, Unreadable
 from pyctrl.model.source import Source
+
+Flattener = Literal["auto", "omc", "rumoca"]
 
 _SYMBOLS = ("t", "x", "z", "u", "p", "x_start", "w")
 _EXPRESSIONS = tuple(
     part.name for part in fields(Equations) if part.type is ca.SX and part.name not in _SYMBOLS
 )
 _NAMES = ("states", "algebraics", "inputs", "parameters", "inputs_without_start")
-_DEEPEST_NESTING = 20_000  # a sum of n terms is a tree n levels deep
+_PLAIN = ("key", "name", "description", "experiment", "flattener")
 
 
-def equations_of(source: Source) -> Equations:
-    key = digest(source.key, code_digest("model"), ca.__version__, version("rumoca"))
-    return _read(cached_file("models", f"{key}.json", lambda path: _lower(source, key, path)))
+def equations_of(source: Source, flattener: Flattener = "auto") -> Equations:
+    """With "auto", rumoca stands in where omc fails, but not where omc finds the source wrong."""
+    if flattener not in get_args(Flattener):
+        known = suggestion(flattener, get_args(Flattener))
+        raise InputError(f"'{flattener}' is not a flattener. {known}")
+    if flattener == "rumoca" or (flattener == "auto" and not find_omc()):
+        return _by_rumoca(source)
+    try:
+        return _by_omc(source)
+    except (OmcUnusable, Unreadable) as error:
+        if flattener == "omc":
+            kind = type(error) if find_omc() else InputError
+            raise kind(f"{error} The flattener 'rumoca' needs no OpenModelica.") from None
+        warn_once(note := f"rumoca flattens {source.name}, since OpenModelica cannot: {error}")
+        try:
+            return replace(_by_rumoca(source), fallback=note)
+        except InputError as second:
+            raise (NotImportable if isinstance(error, Unreadable) else InputError)(second) from None
+
+
+def _by_rumoca(source: Source) -> Equations:
+    def flat() -> tree.FlatModel:
+        from pyctrl.model.frontend.flatten import flatten
+
+        return flatten(source)
+
+    return _cached(source, f"rumoca {version('rumoca')}", flat)
+
+
+def _by_omc(source: Source) -> Equations:
+    omc = working_omc()
+
+    def flat() -> tree.FlatModel:
+        from pyctrl.model.omc.flat import FlatReader
+        from pyctrl.model.omc.flatten import printed_by
+
+        return FlatReader(printed_by(omc, source, substituted=True)).model()
+
+    return _cached(source, omc.name, flat, omc.banner)
+
+
+def _cached(
+    source: Source, flattener: str, flat: Callable[[], tree.FlatModel], *more: str
+) -> Equations:
+    key = digest(source.key, code_digest("model"), ca.__version__, flattener, *more)
+
+    def write(path: Path) -> None:
+        _write(replace(_lowered(flat, key), flattener=flattener), path)
+
+    return _read(cached_file("models", f"{key}.json", write))
 
 
 @uncollected()
-def _lower(source: Source, key: str, path: Path) -> None:
-    from pyctrl.model.frontend.flatten import flatten
+def _lowered(flatten: Callable[[], tree.FlatModel], key: str) -> Equations:
     from pyctrl.model.lowering.lower import lower
 
-    limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, _DEEPEST_NESTING))
-    try:
-        equations = lower(flatten(source), key)
-    finally:
-        sys.setrecursionlimit(limit)
+    with deep_recursion():
+        flat = flatten()
+        try:
+            return lower(flat, key)
+        except InputError as error:
+            raise (error if isinstance(error, NotImportable) else NotImportable(error)) from None
+
+
+@uncollected()
+def _write(equations: Equations, path: Path) -> None:
     function = ca.Function(
         "equations",
         [getattr(equations, name) for name in _SYMBOLS],
         [getattr(equations, name) for name in _EXPRESSIONS],
     )
     stored = {
-        **{n: getattr(equations, n) for n in ("key", "name", "description", "experiment", *_NAMES)},
+        **{n: getattr(equations, n) for n in (*_PLAIN, *_NAMES)},
         "declarations": [[*vars(declared).values()] for declared in equations.declarations],
         "assertions": list(map(astuple, equations.assertions)),
         "function": function.serialize(),

@@ -42,6 +42,7 @@ def write_summary(results: Results, path: Path) -> None:
         "title": study.title,
         "model": study.model.name,
         "plant": results.plant_tool,
+        "route": vars(study.route),
         "versions": versions(),
         "units": {name: study.plant.variables[name].unit for name in study.plant.varying},
         "methods": {name: run.summary() | {"csv": csv_name(name)} for name, run in results.items()},

@@ -113,4 +113,7 @@ def _use(fit: Fit) -> list[Block]:
         Code('extends = "path/to/fitted.toml"', "At the top of a study"),
         Code(modelica_text(fit), "In OMEdit, after the original is loaded"),
     ]
-    return [*(uses if fit.ok else []), Facts(tools())]
+    return [
+        *(uses if fit.ok else []),
+        Facts([("Flattener", fit.model.equations.flattener), *tools()]),
+    ]

@@ -17,7 +17,7 @@ from pyctrl.report.comparison.trade_offs import trade_offs
 from pyctrl.report.shell.blocks import Block, Code, Facts
 from pyctrl.report.shell.display import counted, time_unit
 from pyctrl.report.shell.document import attempted, document
-from pyctrl.report.shell.provenance import diagram, tools
+from pyctrl.report.shell.provenance import diagram, route_facts, route_notes, tools
 from pyctrl.study import Results
 
 
@@ -29,7 +29,11 @@ def report_html(results: Results) -> str:
     clock = time_unit(max(map(study.duration, study.methods)))
     drawn = [entrant for entrant in entrants if len(entrant.run.time)]
     parts: dict[str, Callable[[], Sequence[Block]]] = {
-        "Finding": lambda: [*finding(contests), *comparison_table(contests)],
+        "Finding": lambda: [
+            *finding(contests),
+            *comparison_table(contests),
+            *route_notes(study.route),
+        ],
         "Trade-offs": lambda: trade_offs(study, drawn),
         "On the plant": lambda: histories(drawn, subjects, clock) if drawn else [],
         "Operating paths": lambda: cross_plots(study, drawn, subjects) if drawn else [],
@@ -40,7 +44,7 @@ def report_html(results: Results) -> str:
         "Prediction against plant": lambda: plans(study, drawn, subjects, clock),
         "What the controllers expected": lambda: forecasts(study, drawn, subjects, clock),
         "Time for a step": lambda: step_times(entrants, clock),
-        "The plant": lambda: diagram(study.plant.model or study.model),
+        "The plant": lambda: diagram(study.plant.origin or study.model),
         "Repeat this run": lambda: _recipe(results),
     }
     sections = [attempted(title, draw) for title, draw in parts.items()]
@@ -50,7 +54,7 @@ def report_html(results: Results) -> str:
 
 def _recipe(results: Results) -> list[Block]:
     study, model = results.study, results.study.model
-    plant = study.plant.model.name if study.plant.model else study.plant.fmu.name
+    plant = study.plant.name
     changes = ", ".join(f"{key} = {value}" for key, value in dotted(study.file.plant.set).items())
     sizes = f"{counted(len(model.states), 'state')} and {counted(len(model.inputs), 'input')}"
     facts = Facts(
@@ -58,6 +62,7 @@ def _recipe(results: Results) -> list[Block]:
             ("Model", f"{model.name}, with {sizes}"),
             ("Plant", f"{plant}, with {changes}" if changes else plant),
             ("FMU", results.plant_tool or "not run"),
+            *route_facts(study.route),
             *tools(),
         ]
     )

@@ -11,6 +11,7 @@ from pyctrl.core.tables import TableFormat
 from pyctrl.estimate.diagnosis import Diagnosis
 from pyctrl.estimate.fitting.settings import FitTable
 from pyctrl.fmu import Backend
+from pyctrl.model import Flattener
 from pyctrl.optimize.problem import Problem
 from pyctrl.study.faults import FaultTable
 
@@ -30,6 +31,8 @@ class ModelTable(Options):
     """Values of parameters, first values of inputs, and start values of states."""
     start: Start | None = None
     """With "steady", the run starts at the steady state for the initial inputs."""
+    flattener: Flattener = "auto"
+    """What flattens the Modelica source. By default, OpenModelica if it is installed."""
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
@@ -53,6 +56,8 @@ class PlantTable(ModelTable):
     units: dict[str, Any] = {}
     """The unit in which the FMU has one of the model's variables, where it does not say."""
     backend: Backend = "auto"
+    check: bool = True
+    """Before the study runs, compare the model with a plant of the same class."""
     tolerance: Positive = Field(default=1e-8, lt=1)
     max_step: Duration | None = None
     """The longest step of the plant's solver. By default, a thousandth of the run."""

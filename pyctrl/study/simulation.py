@@ -1,6 +1,7 @@
 """Run a plant on given inputs."""
 
 import logging
+import math
 import os
 import sys
 from collections.abc import Iterator, Mapping
@@ -13,20 +14,19 @@ import numpy as np
 
 from pyctrl.core.child import Child
 from pyctrl.core.errors import InputError, RunError, located
-from pyctrl.core.files import is_fmu
 from pyctrl.core.options import checked
 from pyctrl.core.progress import announce
 from pyctrl.core.tables import TableFormat
 from pyctrl.core.units import quantity
 from pyctrl.fmu import Backend
 from pyctrl.fmu.plant import PlantEnded
-from pyctrl.model import Model, load, with_values
-from pyctrl.model.loading import require_input_values
+from pyctrl.model import Flattener, Model
 from pyctrl.model.settings import Setting
 from pyctrl.model.signals import Signal
 from pyctrl.study.recorder import Recorder, row_times, values_at
 from pyctrl.study.results import Trace
 from pyctrl.study.signals import read_inputs
+from pyctrl.study.source_plant import true_plant
 from pyctrl.study.timing import fitted_to_times
 from pyctrl.study.truth import TruePlant
 
@@ -50,11 +50,14 @@ def simulate(
     backend: Backend = "auto",
     time_limit: float | str = 600.0,
     max_step: float | str | None = None,
+    flattener: Flattener = "auto",
+    start: float | str | None = None,
 ) -> Trace:
     """Run the FMU of a model, or a ready-made one, with inputs that are constant or from a table.
 
     `columns` gives the table's name for each input that it calls otherwise, and `table_format` the
-    options that settle what the table leaves open, such as `date_order`.
+    options that settle what the table leaves open, such as `date_order`. `start` is by default the
+    `StartTime` of the model's experiment.
 
     A run that cannot finish is not an error: its trace has the status "failed", a message, and the
     rows up to there. That holds too for a ready-made FMU that crashes, or stalls for `time_limit`.
@@ -62,22 +65,22 @@ def simulate(
     """
     stop, step = _duration("stop", stop), _duration("step", step)
     time_limit = _duration("time_limit", time_limit)
-    plant = true_plant(source, name, set or {}, backend)
+    plant = true_plant(source, name, set or {}, backend, flattener)
+    start = _start(start, plant, stop)
     if max_step is not None:
         plant = replace(plant, max_step=_duration("max_step", max_step))
-    times = {"step": (step, "the time between rows"), "stop": (stop, "the end")}
+    times = {"step": (step, "the time between rows"), "stop": (stop - start, "the end")}
     plant = fitted_to_times(plant, times)
-    rows = row_times(stop, step, len(plant.varying))
+    rows = np.append(start + row_times(stop - start, step, len(plant.varying))[:-1], stop)
     signals: dict[str, Signal] = {}
     if inputs:
         format = checked(TableFormat, dict(table_format or {}))
         signals = read_inputs(Path(inputs), plant, columns or {}, format, interpolate)
-        plant = plant.with_values(values_at(signals, 0.0, step))
-    if plant.model:
-        require_input_values(plant.model, signals, "Give it with --set or --inputs")
+        plant = plant.with_values(values_at(signals, start, step))
+    plant.require_input_values(signals, "Give it with --set or --inputs")
     job = (plant, rows, signals, steady)
     trace, parts = Trace(), [np.zeros((0, len(plant.varying)))]
-    trace.max_step = plant.step_bound(stop)
+    trace.max_step = plant.step_bound(stop - start)
     try:
         for part in _parts(*job) if plant.model else _parts_from_child(job, time_limit):
             parts.append(part)
@@ -96,10 +99,11 @@ def _parts(
     plant: TruePlant, rows: np.ndarray, signals: Mapping[str, Signal], steady: bool
 ) -> Iterator[np.ndarray]:
     """The rows of the result as they come, also those just before a failure."""
-    with (plant.at_steady_state() if steady else plant).open(rows[-1]) as running:
+    duration = rows[-1] - rows[0]
+    with (plant.at_steady_state() if steady else plant).open(duration, rows[0]) as running:
         recorder, done = Recorder(running, rows, plant.varying), 0
         for until in [*rows[1 : -1 : len(rows) // _PROGRESS_STEPS + 1], rows[-1]]:
-            announce("Simulating", until / rows[-1])
+            announce("Simulating", (until - rows[0]) / duration)
             try:
                 recorder.run(until, signals)
                 if until == rows[-1]:
@@ -137,20 +141,16 @@ def _next_part() -> tuple[np.ndarray | None, list[str]]:
     return part, said
 
 
-def true_plant(
-    source: Model | str | os.PathLike[str],
-    name: str | None,
-    values: Mapping[str, Setting],
-    backend: Backend = "auto",
-) -> TruePlant:
-    if isinstance(source, Model):
-        return TruePlant.of_model(with_values(source, values), backend)
-    if is_fmu(source):
-        if name:
-            raise InputError(f"An FMU holds one model, so '{name}' cannot be chosen. Leave it out.")
-        return TruePlant(Path(source), {}).with_values(values)
-    announce(f"Importing {source}")
-    return TruePlant.of_model(load(source, name, set=values), backend)
+def _start(given: float | str | None, plant: TruePlant, stop: float) -> float:
+    with located("start"):
+        start = plant.start_time if given is None else quantity(given, "s")
+    if not -math.inf < start < stop:
+        whose = "" if given is not None else ", its StartTime,"
+        raise InputError(
+            f"{plant.name} starts at {start:g} s{whose} so it cannot stop at {stop:g} s. "
+            "Give a later stop, or an earlier start."
+        )
+    return start
 
 
 def _duration(key: str, given: float | str) -> float:

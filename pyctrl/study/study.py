@@ -26,6 +26,7 @@ from pyctrl.study.observation import fault_signal, read_estimators
 from pyctrl.study.plants import read_model, read_plant
 from pyctrl.study.reading import read_study
 from pyctrl.study.recorder import row_times, values_at
+from pyctrl.study.route import Route, checked_route
 from pyctrl.study.schema import StudyFile
 from pyctrl.study.scoring import Scorer
 from pyctrl.study.sensors import Sensors
@@ -39,7 +40,9 @@ def load_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> "Study":
     found = read_study(study)
     with located(found.path):
         origin = str(study) if found.path else ""
-        return Study(checked(StudyFile, found.tables), found.folder, found.text, origin)
+        loaded = Study(checked(StudyFile, found.tables), found.folder, found.text, origin)
+        _ = loaded.route  # a model that differs from its plant stops here
+        return loaded
 
 
 class Study:
@@ -77,6 +80,10 @@ class Study:
         self.estimators = read_estimators(file.estimators)
         self._check_names()
         self._check_methods()
+
+    @cached_property
+    def route(self) -> Route:
+        return checked_route(self.file, self.model, self.plant)
 
     @cached_property
     def plotted(self) -> list[Formula]:
@@ -200,11 +207,14 @@ class Study:
                     f"plant: It has no input '{name}'. {suggestion(name, self.plant.inputs)}"
                 )
             given = {*self.formulations[method.name].controls, *self.signals, *self.plant.values}
-            require_input_values(
-                self.plant.model or self.model,
-                given,
-                "Give it in [signals], or make it a control in [problem.controls]",
-            )
+            remedy = "Give it in [signals], or make it a control in [problem.controls]"
+            self.plant.require_input_values(given, remedy)
+            if not self.plant.origin:
+                unset, known = (
+                    self.model.equations.inputs_without_start,
+                    {*given, *self.model.changes},
+                )
+                require_input_values(self.model.name, unset, known, remedy)
             settings = method.settings
             if (
                 isinstance(settings, Feedback)

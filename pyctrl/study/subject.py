@@ -8,7 +8,9 @@ from typing import Any
 from pyctrl.core.errors import InputError
 from pyctrl.core.files import is_fmu
 from pyctrl.core.progress import announce
-from pyctrl.model import Model, load
+from pyctrl.model import Model
+from pyctrl.model.loading import load_source
+from pyctrl.model.source import Source, find_source
 from pyctrl.study.reading import StudyText, bundled_studies, read_study
 from pyctrl.study.schema import ModelTable
 
@@ -31,12 +33,19 @@ def study_of(subject: Subject) -> StudyText:
     return StudyText({"model": {"name": str(subject)}}, Path())
 
 
-def load_model(table: ModelTable, folder: Path, values: Mapping[str, Any]) -> Model:
+def source_of(table: ModelTable, folder: Path) -> Source:
     if table.fmu:
         raise InputError("This needs equations, and an FMU has none. Name its Modelica source.")
     if not table.source and not table.name:
         raise InputError("Name a Modelica file with 'source', or a bundled class with 'name'.")
+    return (
+        find_source(folder / table.source, table.name)
+        if table.source
+        else find_source(str(table.name))
+    )
+
+
+def load_model(table: ModelTable, folder: Path, values: Mapping[str, Any]) -> Model:
+    source = source_of(table, folder)
     announce(f"Importing {table.name or table.source}")
-    if table.source:
-        return load(folder / table.source, table.name, set=values)
-    return load(str(table.name), set=values)
+    return load_source(source, values, table.flattener)

@@ -1,27 +1,34 @@
 """The true plant: an FMU, and the values that it starts with."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import casadi as ca
 import numpy as np
 
 from pyctrl.analysis import steady_state
 from pyctrl.core.child import ChildLost, call_apart
-from pyctrl.core.errors import RunError
+from pyctrl.core.errors import InputError, RunError
 from pyctrl.core.progress import announce
-from pyctrl.fmu import Backend, Plant, Variable, build_fmu
+from pyctrl.fmu import Backend, Plant, Variable
 from pyctrl.fmu.archive import open_fmu
+from pyctrl.fmu.build import BUILT_IN, Built, build
 from pyctrl.fmu.links import Link, linked
 from pyctrl.fmu.steps import LEAST_STEPS, choose_interface, fixed_step
 from pyctrl.fmu.switches import SwitchTimes
 from pyctrl.fmu.variables import OUR_TOOL
-from pyctrl.model import Model, with_values
+from pyctrl.model import Flattener, Model, with_values
+from pyctrl.model.language.values import column
+from pyctrl.model.loading import checked_numbers, load_source, require_input_values
 from pyctrl.model.settings import Setting, numbers
+from pyctrl.model.source import Source
+
+if TYPE_CHECKING:
+    from pyctrl.fmu.openmodelica.compiled_class import CompiledClass
 
 _STEP = 1e-5  # of a variable's size, for central differences
 
@@ -44,13 +51,32 @@ class TruePlant:
     time_limit: float | None = None  # with one, the FMU is started and settled in a child process
     links: Mapping[str, Link] = field(default_factory=dict)
     max_step: float | None = None
+    compiled: "CompiledClass | None" = None  # where omc built it from a source that is not imported
+    built: Built | None = None  # for both kinds of source
+    flattener: Flattener = "auto"  # for importing a compiled class, if its steady state is sought
 
     @classmethod
     def of_model(
-        cls, model: Model, backend: Backend = "auto", tolerance: float = 1e-8
+        cls, model: Model, backend: Backend = "auto", tolerance: float = 1e-8, fallback: str = ""
     ) -> "TruePlant":
         announce(f"Building the FMU of {model.name}")
-        return cls(build_fmu(model, backend), model.changes, tolerance, model)
+        built = build(model, backend, fallback=fallback)
+        return cls(built.fmu, model.changes, tolerance, model, built=built)
+
+    @property
+    def origin(self) -> "Model | CompiledClass | None":
+        """Its Modelica class, unless the FMU came ready-made."""
+        return self.model or self.compiled
+
+    @property
+    def name(self) -> str:
+        return self.origin.name if self.origin else self.fmu.name
+
+    @property
+    def start_time(self) -> float:
+        """That of its experiment."""
+        experiment = open_fmu(self.fmu).description.defaultExperiment
+        return float(experiment.startTime or 0) if experiment else 0.0
 
     @cached_property
     def variables(self) -> Mapping[str, Variable]:
@@ -65,38 +91,112 @@ class TruePlant:
     def inputs(self) -> tuple[str, ...]:
         return tuple(name for name, v in self.variables.items() if v.role == "input")
 
-    @property
+    @cached_property
     def varying(self) -> tuple[str, ...]:
-        """The columns of a result."""
-        names = (name for name, variable in self.variables.items() if variable.varies)
-        return tuple(name for name in names if name != "time" and not name.startswith("der("))
+        """The columns of a result, in the order of the source."""
+        listed = self.origin.variables if self.origin else {}
+        names = dict.fromkeys(name for name in (*listed, *self.variables) if name in self.variables)
+        varying = (name for name in names if self.variables[name].varies)
+        return tuple(name for name in varying if name != "time" and not name.startswith("der("))
 
     def with_values(self, values: Mapping[str, Setting]) -> "TruePlant":
-        """Other parameters, inputs or start states. Nothing is rebuilt."""
+        """Other parameters, inputs or start states. Only one that omc has evaluated rebuilds it."""
+        if (origin := self.origin) and (evaluated := self._evaluated_among(values)):
+            others = {key: value for key, value in values.items() if key not in evaluated}
+            return self._rebuilt(origin.source, evaluated).with_values(others)
         if self.model:
-            model = with_values(self.model, values)
-            return replace(self, model=model, values=model.changes)
+            model, evaluated = with_values(self.model, values), self._compiled_in
+            is_stale = any(model[name].start != self.model[name].start for name in evaluated)
+            fmu = build(model, "omc").fmu if is_stale else self.fmu
+            return replace(self, fmu=fmu, model=model, values=model.changes)
+        if self.compiled:
+            found = checked_numbers(self.compiled.variables, values)
+            return replace(self, values={**self.values, **found})
         return replace(self, values={**self.values, **numbers(values, self.variables)})
+
+    def _evaluated_among(self, values: Mapping[str, Setting]) -> dict[str, Setting]:
+        """Real parameters that are structural to omc, which with rumoca they need not be."""
+        tools = (
+            self.model.equations.flattener if self.model else "",
+            self.built.backend if self.built else "",
+        )
+        if not self.origin or not any(tool.startswith("OpenModelica") for tool in tools):
+            return {}
+        variables = self.origin.variables
+        return {
+            name: value
+            for name, value in values.items()
+            if name in variables
+            and (variables[name].role, variables[name].type) == ("structural", "Real")
+        }
+
+    def _rebuilt(self, source: Source, evaluated: Mapping[str, Setting]) -> "TruePlant":
+        from pyctrl.fmu.openmodelica.compiled_class import compile_class
+
+        assert self.built
+        values = {**self.values, **evaluated}
+        if not self.model:
+            compiled, found = compile_class(source, values)
+            return replace(self, fmu=compiled.fmu, values=found, compiled=compiled)
+        by_omc = self.model.equations.flattener.startswith("OpenModelica")
+        model = load_source(source, values, "omc" if by_omc else "rumoca")
+        fmu = build(model, "builtin" if self.built.backend == BUILT_IN else "omc").fmu
+        return replace(self, fmu=fmu, values=model.changes, model=model)
+
+    def require_input_values(self, given: Collection[str], remedy: str) -> None:
+        origin = self.model.equations if self.model else self.compiled
+        if origin:
+            known = {*given, *self.values}
+            require_input_values(origin.name, origin.inputs_without_start, known, remedy)
 
     def at_steady_state(self) -> "TruePlant":
         if self.model:
             model = steady_state(self.model)
             return replace(self, model=model, values=model.changes)
-        return self.with_values(self._guarded("_settled_states"))
+        states = self.compiled and self._solved_states(self.compiled)
+        return replace(self, values={**self.values, **(states or self._guarded("_settled_states"))})
+
+    def _solved_states(self, compiled: "CompiledClass") -> dict[str, float] | None:
+        """Equations, where the class can be imported, also find a steady state that is unstable."""
+        try:
+            model = load_source(compiled.source, self.values, self.flattener)
+        except InputError:
+            return None
+        model, states = steady_state(model), open_fmu(self.fmu).catalogue.states
+        if not model.variables.keys() >= {*states}:
+            return None
+        values = model.equations.function("states", column(map(model.symbol, states)))
+        found = values(0, *model.initial_point(), model.u0, model.p).elements()
+        return dict(zip(states, found, strict=True))
 
     def tried(self) -> "TruePlant":
         """Itself, once the FMU has started with these values."""
         self._guarded("_start")
         return self
 
-    def open(self, duration: float | None = None) -> Plant:
+    @property
+    def starts(self) -> dict[str, float]:
+        """`values`, and the inputs whose start follows them, which in omc's FMU it does not."""
+        inputs = self.compiled.first_inputs(self.values) if self.compiled else {}
+        if self.model and self.built and self.built.backend != BUILT_IN:
+            inputs = {n: self.model[n].start for n in self.model.inputs if n in self.inputs}
+        return inputs | {n: value for n, value in self.values.items() if n not in self._compiled_in}
+
+    @property
+    def _compiled_in(self) -> tuple[str, ...]:
+        return self.built.evaluated if self.built else ()
+
+    def open(self, duration: float | None = None, start_time: float = 0.0) -> Plant:
         """With the `duration` of the run, steps are bounded by a share of that."""
         return Plant(
             self.fmu,
-            self.values,
+            self.starts,
+            start_time=start_time,
             tolerance=self.tolerance,
             max_step=self.step_bound(duration) if duration else self.max_step,
-            switch_times=SwitchTimes.of(self.model),
+            switch_times=self.compiled.switch_times
+            if self.compiled
+            else SwitchTimes.of(self.model),
             links=self.links,
         )
 
@@ -113,6 +213,12 @@ class TruePlant:
         e = self.model.equations
         return not ca.depends_on(ca.vertcat(e.ode, e.alg), e.t)
 
+    def first_values(self) -> dict[str, float]:
+        """Of all variables, once the FMU has started."""
+        with self.open(start_time=self.start_time) as plant:
+            names = list(self.variables)
+            return dict(zip(names, plant.read(names).tolist(), strict=True))
+
     def slopes(self) -> Slopes:
         found: Slopes = self._guarded("_slopes")
         return found
@@ -124,7 +230,7 @@ class TruePlant:
         try:  # a copy has no cached variables to send
             return call_apart(function, replace(self), time_limit=self.time_limit)
         except ChildLost as error:
-            raise RunError(f"{self.fmu.name} could not be started. {error}") from None
+            raise RunError(f"{self.name} could not be started. {error}") from None
 
     def _start(self) -> None:
         self.open().close()
@@ -168,5 +274,6 @@ class TruePlant:
                     return dict(zip(plant.states, now.tolist(), strict=True))
                 before = now
         raise RunError(
-            f"{self.fmu.name} does not settle. Set its states, or give its Modelica source."
+            f"{self.name} does not settle. Set its states"
+            + ("." if self.compiled else ", or give its Modelica source.")
         )

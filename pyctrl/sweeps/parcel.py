@@ -16,12 +16,13 @@ from pyctrl.core.cache import cache_folder, code_digest, digest
 from pyctrl.core.errors import InputError
 from pyctrl.core.files import read_text, replacing
 from pyctrl.core.options import checked
-from pyctrl.fmu.openmodelica import find_omc
+from pyctrl.fmu.build import BUILT_IN
 from pyctrl.model.frontend.excerpt import excerpt
 from pyctrl.model.source import Source
 from pyctrl.study import Study
 from pyctrl.study.methods import Method, own_table
 from pyctrl.study.schema import StudyFile
+from pyctrl.study.subject import source_of
 
 _LAYERS = ("core", "model", "fmu", "analysis", "optimize", "control", "estimate", "study", "sweeps")
 _SOLVERS = ("casadi", "rumoca", "fmpy", "daqp", "piqp")
@@ -39,17 +40,20 @@ class Parcel:
             exclude_unset=True, exclude={"title", "description", "sweep"}
         )
         files: dict[str, bytes] = {}
-        tables["model"] |= _pack_source(study.model.source, "model", files)
+        # With "auto", each worker would choose its own tools.
+        tables["model"]["flattener"] = _tool(study.model.equations.flattener, "rumoca")
         if fmu := study.file.model.fmu:
             tables["model"]["fmu"] = _pack_fmu(study.folder / fmu, "model", files)
+        else:
+            source = source_of(study.file.model, study.folder)
+            tables["model"] |= _pack_source(source, _resources(study), "model", files)
         plant = tables.setdefault("plant", {})
         if plant.get("fmu"):
             plant["fmu"] = _pack_fmu(study.plant.fmu, "plant", files)
-        elif study.plant.model:
+        elif (origin := study.plant.origin) and (built := study.plant.built):
             if plant.get("source") or plant.get("name"):
-                plant |= _pack_source(study.plant.model.source, "plant", files)
-            if study.file.plant.backend == "auto":  # or else each worker would choose its own
-                plant["backend"] = "omc" if find_omc() else "builtin"
+                plant |= _pack_source(origin.source, _resources(study), "plant", files)
+            plant["backend"] = _tool(built.backend, "builtin")
         readers = [*tables.get("signals", {}).values(), *tables.get("estimators", {}).values()]
         for (k, reader), key in itertools.product(enumerate(readers), ("table", "file")):
             if reader.get(key):
@@ -95,7 +99,23 @@ def _listed(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else repr(value)
 
 
-def _pack_source(source: Source, place: str, files: dict[str, bytes]) -> dict[str, str]:
+def _tool(name: str, otherwise: str) -> str:
+    return "omc" if name.startswith("OpenModelica") else otherwise if name else "auto"
+
+
+def _resources(study: Study) -> tuple[Path, ...]:
+    """The tables and the C code that omc reads for the plant."""
+    plant = study.plant
+    if plant.model and plant.built and plant.built.backend != BUILT_IN:
+        from pyctrl.model.omc.declared import DeclaredClass
+
+        return tuple(DeclaredClass(plant.model.source).resources)
+    return plant.compiled.resources if plant.compiled else ()
+
+
+def _pack_source(
+    source: Source, resources: tuple[Path, ...], place: str, files: dict[str, bytes]
+) -> dict[str, str]:
     """The libraries go beside the model's own file, which is where they are looked for first."""
     if not source.files:
         return {}
@@ -105,6 +125,8 @@ def _pack_source(source: Source, place: str, files: dict[str, bytes]) -> dict[st
     for top in (*source.standard_library, *source.files):
         for path in sorted(filter(partial(_is_part, top), texts)):
             files[(folder / path.relative_to(_beside(top))).as_posix()] = texts[path].encode()
+        for path in (path for path in resources if path.is_relative_to(top.parent)):
+            files[(folder / path.relative_to(_beside(top))).as_posix()] = path.read_bytes()
     own = source.files[-1]
     return {"source": (folder / own.relative_to(_beside(own))).as_posix(), "name": source.name}
 

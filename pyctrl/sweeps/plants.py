@@ -66,7 +66,7 @@ class _Reader:
 
     def __init__(self, study: Study) -> None:
         self._study, plant = study, study.plant
-        self._variables: Mapping[str, Any] = (plant.model or plant).variables
+        self._variables: Mapping[str, Any] = (plant.origin or plant).variables
 
     def values(self, key: str, given: Any) -> dict[str, float]:
         found = {}
@@ -106,7 +106,7 @@ class _Reader:
         study = self._study
         if name in study.signals:
             raise InputError("[signals] sets it. Remove it there, or vary a parameter.")
-        if not study.plant.model and self._variables[name].role not in _SETTABLE:
+        if not study.plant.origin and self._variables[name].role not in _SETTABLE:
             raise InputError("The FMU does not let it be set. Vary a parameter or an input.")
         change = relative_change(item)
         if change is None:

@@ -6,11 +6,17 @@ from pyctrl.model import load
 
 
 @pytest.fixture
-def model_of(write):
+def flattener():
+    return "rumoca"
+
+
+@pytest.fixture
+def model_of(write, flattener):
     """model_of(body, before) loads `model M <body> end M;` after the classes in `before`."""
 
     def load_text(body, before="", **values):
-        return load(write("M.mo", f"{before}\nmodel M\n{body}\nend M;\n"), "M", set=values)
+        path = write("M.mo", f"{before}\nmodel M\n{body}\nend M;\n")
+        return load(path, "M", set=values, flattener=flattener)
 
     return load_text
 

@@ -9,6 +9,12 @@ from scipy.linalg import expm
 import pyctrl
 from pyctrl.core.errors import RunError
 
+
+@pytest.fixture(params=["rumoca", pytest.param("omc", marks=pytest.mark.omc)])
+def flattener(request):
+    return request.param
+
+
 PIN = """
 connector Pin Real v; flow Real i; end Pin;
 model Resistor parameter Real R = 1; Pin p, n;

@@ -185,7 +185,7 @@ def test_the_cache_goes_by_content(tank, tmp_path, monkeypatch):
     copy = shutil.copy(tank, tmp_path / "Copy.mo")
     copy.write_text(TANK.replace("= 2;", "= 4;"), encoding="utf-8")
     assert load(copy)["area"].start == 4
-    monkeypatch.setattr(store, "_lower", None)
+    monkeypatch.setattr(store, "_lowered", None)
     tank.touch()
     assert load(tank).equations.key == key
 

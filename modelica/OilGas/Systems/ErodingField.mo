@@ -46,7 +46,11 @@ model ErodingField "Gas-lifted wells on one riser, whose chokes are worn by sand
     annotation (Placement(transformation(extent={{30,-2},{90,58}})));
   Valves.Choke riserValve(C=1e-2) "Valve at the riser head"
     annotation (Placement(transformation(extent={{100,31},{130,61}})));
-  Flowlines.Separator separator(p_s=20e5) "Inlet separator"
+  Flowlines.Separator separator(
+    p_s=20e5,
+    w_oil(nominal=100),
+    w_oil_inlet(each nominal=100),
+    w_total(nominal=100)) "Inlet separator"
     annotation (Placement(transformation(extent={{150,26},{190,66}})));
 equation
   connect(sand, wear.sand)

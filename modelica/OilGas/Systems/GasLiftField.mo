@@ -31,11 +31,20 @@ model GasLiftField "Gas-lifted wells that share a lift-gas supply and a separato
     annotation (Placement(transformation(extent={{17,-28},{33,-12}})));
   Wells.LiftGasSupply liftGas(nOutlets=nWells, T=280) "Lift-gas supply"
     annotation (Placement(transformation(extent={{-105,5},{-75,35}})));
-  Wells.WaterCutWell well[nWells](data=wellData) "Wells"
+  Wells.WaterCutWell well[nWells](
+    data=wellData,
+    each w_p(nominal=100),
+    each w_lp(nominal=100),
+    each w_op(nominal=100)) "Wells"
     annotation (Placement(transformation(extent={{-60,-28},{0,32}})));
   Valves.ExpansionChoke choke[nWells](each C=8190/(3600*sqrt(1e5))) "Production chokes"
     annotation (Placement(transformation(extent={{10,5},{40,35}})));
-  Flowlines.Separator separator(nInlets=nWells, p_s=30e5) "Inlet separator"
+  Flowlines.Separator separator(
+    nInlets=nWells,
+    p_s=30e5,
+    w_oil(nominal=100),
+    w_oil_inlet(each nominal=100),
+    w_total(nominal=100)) "Inlet separator"
     annotation (Placement(transformation(extent={{60,0},{100,40}})));
 equation
   connect(w_gl, liftGas.w_gl)

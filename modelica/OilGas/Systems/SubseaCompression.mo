@@ -38,7 +38,11 @@ model SubseaCompression "Subsea gas compressor with cooler, scrubber and anti-su
     annotation (Placement(transformation(extent={{-110,-15},{-80,15}})));
   Compression.Cooler cooler(mode=coolerMode, Q_set=2.2278e6, T_set=288.15) "Inlet cooler"
     annotation (Placement(transformation(extent={{-70,-15},{-40,15}})));
-  Compression.Scrubber scrubber(V=4, P_start=65.0007441e5, T_start=288.149593) "Scrubber"
+  Compression.Scrubber scrubber(
+    V=4,
+    P_start=65.0007441e5,
+    T_start=288.149593,
+    m_out(nominal=100)) "Scrubber"
     annotation (Placement(transformation(extent={{-30,-18},{6,18}})));
   Compression.Compressor compressor(m_co_start=79.5158862) "Compressor"
     annotation (Placement(transformation(extent={{18,-20},{58,20}})));

@@ -31,7 +31,7 @@ def modelica_text(fit: Fit) -> str:
     for name, value in model.changes.items():
         if name in model.parameters:
             arrays.setdefault(without_subscripts(name), {})[name] = value
-    texts = {k: v for values in arrays.values() for k, v in array_modifier(model, values).items()}
+    texts = {k: v for a in arrays.values() for k, v in array_modifier(model.variables, a).items()}
     modifiers = ",\n    ".join(filter(None, [model.source.modifiers, modifier_text(texts)]))
     name = class_name(fit)
     return (

@@ -5,11 +5,13 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from pyctrl.core.errors import InputError
 from pyctrl.core.files import read_text
 from pyctrl.model.frontend import tokens
 from pyctrl.model.frontend.outline import outline
 from pyctrl.model.source import Source
 
+_LARGEST_SIZE = 1_000_000
 _GENERAL_REMEDY = "Correct it, or see docs/modelica.md for what is supported."
 _REMEDIES = {
     "is marked evaluable": "Give a value to each parameter that it is computed from.",
@@ -32,10 +34,26 @@ def explained(message: str, source: Source, texts: Mapping[Path, str]) -> str:
     remedy = next((remedy for sign, remedy in _REMEDIES.items() if sign in text), "")
     if missing := re.search(r"(unresolved|not found|unknown)[^'`]*['`](.+?)['`]", text):
         where = _first_use(missing[2], source) or where
-        remedy = remedy or _for_unknown_name(missing[2], texts)
+        remedy = remedy or for_unknown_name(missing[2], texts)
     elif re.match("canonical DAE|unsupported", text, re.I) and "marked evaluable" not in text:
         remedy = " ".join(filter(None, [remedy, _discrete_part(source, texts)]))
     return f"{where}: {text[:1].upper()}{text[1:]}. {remedy or _GENERAL_REMEDY}"
+
+
+def require_modest_sizes(source: Source) -> None:
+    """A flattener would take all the memory that there is."""
+    for path, text in source.texts.items():
+        found = tokens.tokenize(text) if re.search(r"\[\s*\d{7}", text) else ()
+        for name, opener, size, closer in zip(found, found[1:], found[2:], found[3:], strict=False):
+            is_size = (
+                name.is_name and (opener.text, closer.text) == ("[", "]") and size.text.isdecimal()
+            )
+            if is_size and name.text not in ("then", "else") and float(size.text) > _LARGEST_SIZE:
+                line = text.count("\n", 0, size.start) + 1
+                raise InputError(
+                    f"{path}:{line}: '{name.text}' has more than {_LARGEST_SIZE:,} elements. "
+                    "Make it smaller."
+                )
 
 
 def _syntax_error(source: Source) -> str:
@@ -60,7 +78,7 @@ def _first_use(name: str, source: Source) -> str:
     return ""
 
 
-def _for_unknown_name(name: str, texts: Mapping[Path, str]) -> str:
+def for_unknown_name(name: str, texts: Mapping[Path, str]) -> str:
     around, dot, last = name.rpartition(".")
     # The excerpt of a library has lost the class that was meant, so its files are read again.
     classes = {found for path in texts if path.is_file() for found in outline(read_text(path))}

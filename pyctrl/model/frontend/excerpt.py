@@ -4,16 +4,19 @@ A class in a package is kept if any text that is kept holds its short name. That
 rather than too little, and needs none of Modelica's rules for looking names up.
 """
 
+import functools
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyctrl.core.cache import code_digest, remembered
 from pyctrl.core.files import read_text
 from pyctrl.model.frontend.outline import ClassOutline, outline
 from pyctrl.model.frontend.tokens import tokenize, within
 from pyctrl.model.frontend.workarounds import Edit, edited
 from pyctrl.model.language.lookup import PACKAGE
+from pyctrl.model.source import Source
 
 SUBSTITUTES = Path(__file__).with_name("substitutes.mo")
 _MANUAL = re.compile(r'"<html>(?:[^"\\]|\\.)*"', re.DOTALL | re.IGNORECASE)
@@ -41,9 +44,28 @@ def excerpt(tops: Iterable[Path], texts: Iterable[str]) -> dict[Path, str]:
 
 def support_package() -> str:
     """What the substitutes are built from."""
-    text = SUBSTITUTES.read_text(encoding="utf-8")
+    text = _substitutes_text()
     about = outline(text)[PACKAGE]
     return text[about.start : about.end]
+
+
+def substitutes_for(source: Source) -> dict[str, str]:
+    """By full name, the text of a file for each substitute that the source can reach."""
+    if not source.standard_library:
+        return {}
+
+    def find() -> dict[str, str]:
+        users = [*source.texts.values(), source.name, source.modifiers]
+        texts = [t for t in excerpt(source.standard_library, users).values() if PACKAGE in t]
+        return {
+            name: f"within {name.rpartition('.')[0]}; {text[about.start : about.end]}"
+            for text in texts
+            for name, about in outline(text).items()
+            if not about.is_package and _substitute(name)
+        }
+
+    found: dict[str, str] = remembered("substitutes", [source.key, code_digest("model")], find)
+    return found
 
 
 class _Search:
@@ -115,13 +137,23 @@ def _plain_messages(text: str) -> Iterator[Edit]:
             yield call.start, closer.end, f'"<{name.text}>"'
 
 
+@functools.cache
+def _substitutes_text() -> str:
+    return SUBSTITUTES.read_text(encoding="utf-8")
+
+
+def _substitute(name: str) -> ClassOutline | None:
+    package, _, short = name.rpartition(".")
+    ours = outline(_substitutes_text()).get(f"{package}.{_RENAMED.get(short, short)}")
+    return None if ours is None or ours.is_package else ours
+
+
 def _substitutions(text: str) -> Iterator[Edit]:
     """Each keeps the annotation at the end of the original, which holds its icon."""
-    source = SUBSTITUTES.read_text(encoding="utf-8")
+    source = _substitutes_text()
     for name, original in outline(text).items():
-        package, _, short = name.rpartition(".")
-        ours = outline(source).get(f"{package}.{_RENAMED.get(short, short)}")
-        if ours and not ours.is_package:
+        short = name.rpartition(".")[2]
+        if ours := _substitute(name):
             body = source[ours.start : source.rindex("end ", 0, ours.end)].split()
             head = " ".join(["block", short, *body[2:]])
             own = tokenize(text[original.start : original.end])

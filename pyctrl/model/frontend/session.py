@@ -3,24 +3,21 @@
 import json
 import os
 import re
-import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
 from pyctrl.core.errors import InputError
-from pyctrl.model.frontend import tokens
-from pyctrl.model.frontend.complaints import explained
+from pyctrl.model.frontend.complaints import explained, require_modest_sizes
 from pyctrl.model.frontend.excerpt import excerpt, support_package
+from pyctrl.model.frontend.small_library import write_small_library
 from pyctrl.model.frontend.workarounds import respelled, with_algorithms_wrapped
 from pyctrl.model.language.lookup import PACKAGE
 from pyctrl.model.source import Source
 
 _ROOT = "PyctrlRoot"
-_LARGEST_SIZE = 1_000_000
 _DEBUG_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*"|\bnone\b')
 _DEBUG_ESCAPE = re.compile(r"\\(?:u\{(\w+)\}|(')|(0)|.)")
 
@@ -33,10 +30,11 @@ class Session:
         self._folder = folder
         self._staged: dict[Path, Path] = {}
         self._texts: dict[Path, str] = {}
-        for path, text in source.texts.items():
-            _require_modest_sizes(path, text)
+        require_modest_sizes(source)
         self._roots = [self._stage(file, source.texts) for file in source.files]
-        self._roots += self._standard_library() or self._small_library()
+        self._roots += self._standard_library() or [
+            top.parent for top in write_small_library(source, folder)
+        ]
         self._by_id = {_source_id(staged): staged for staged in self._staged}
         self._bytes = {staged: staged.read_bytes() for staged in self._staged}
 
@@ -97,18 +95,6 @@ class Session:
             roots.append(self._stage(support, {support: support_package()}))
         return roots
 
-    def _small_library(self) -> list[Path]:
-        used = {name for text in self.source.texts.values() for name in tokens.dotted_names(text)}
-        parts = {name.split(".")[1] for name in used if name.startswith("Modelica.")}
-        if not parts:
-            return []
-        library = self._folder / "Modelica"
-        shutil.copytree(Path(__file__).parent / "standard", library)
-        units = resources.files("rtctools_standard_library") / "modelica" / "Modelica"
-        for part in {"Units", "Icons"} | (parts & {"SIunits"}):
-            (library / f"{part}.mo").write_bytes((units / f"{part}.mo").read_bytes())
-        return [library]
-
     def _load(self, root_class: str) -> Any:
         import rumoca
 
@@ -147,21 +133,6 @@ def _without_modelica_path() -> Iterator[None]:
     finally:
         if before is not None:
             os.environ["MODELICAPATH"] = before
-
-
-def _require_modest_sizes(path: Path, text: str) -> None:
-    """rumoca would take the process with it when memory runs out."""
-    found = tokens.tokenize(text)
-    for name, opener, size, closer in zip(found, found[1:], found[2:], found[3:], strict=False):
-        is_size = (
-            name.is_name and (opener.text, closer.text) == ("[", "]") and size.text.isdecimal()
-        )
-        if is_size and name.text not in ("then", "else") and float(size.text) > _LARGEST_SIZE:
-            line = text.count("\n", 0, size.start) + 1
-            raise InputError(
-                f"{path}:{line}: '{name.text}' has more than {_LARGEST_SIZE:,} elements. "
-                "Make it smaller."
-            )
 
 
 def _top_of(file: Path) -> Path:

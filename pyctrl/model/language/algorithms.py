@@ -1,12 +1,13 @@
 """Functions and algorithm sections, run on symbols: loops unroll and branches merge."""
 
 from collections.abc import Callable, Mapping
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
 from pyctrl.core.errors import InputError
 from pyctrl.model.language import lookup, operations, tree
-from pyctrl.model.language.evaluate import Evaluator, Scope, positions
+from pyctrl.model.language.evaluate import Evaluator, Scope, as_element, positions
 from pyctrl.model.language.values import (
     Value,
     either,
@@ -18,10 +19,16 @@ from pyctrl.model.language.values import (
     split_name,
     stack,
 )
+from pyctrl.model.refusals import Unreadable
 
 MOST_SYMBOLIC_PASSES = 50
 _MOST_PASSES = 100_000
+_MOST_STATEMENTS = 500_000
 _DEEPEST_CALL = 60
+WHEN_REFUSED = (
+    "'when' is not supported: pyctrl takes continuous models. Write the switch as an "
+    "if-expression; see docs/modelica.md."
+)
 # Scope entries that say under which condition a jump has been taken. No variable has these names.
 _JUMPS = ("break", "return")
 
@@ -39,27 +46,38 @@ class Interpreter(Evaluator):
         self._functions = functions
         self._depth = 0
         self._results: dict[str, list[Value]] = {}
+        self._orders: dict[str, list[tree.Local]] = {}
+        self._statements = 0  # that the present call from an equation has run
 
     def call(self, node: tree.Call, scope: Scope) -> list[Value]:
         function = self._functions.get(node.function)
         if function is None:
             return super().call(node, scope)
-        given = {
-            declared.name: self.value(argument, scope)
-            for declared, argument in zip(function.inputs, node.arguments, strict=False)
-        }
+        if function.unreadable:
+            raise Unreadable(f"{function.name}: {function.unreadable}")
+        names = [declared.name for declared in function.inputs]
+        if len(node.arguments) == len(function.fields):
+            names = list(function.fields) or names
+        given = {n: self.value(a, scope) for n, a in zip(names, node.arguments, strict=False)}
         given |= {name: self.value(argument, scope) for name, argument in node.named}
         if self._depth >= _DEEPEST_CALL:
             raise InputError(
                 f"The recursion of {function.name} does not end for all values of its arguments. "
                 "Write it as a for loop of fixed length."
             )
+        self._statements *= bool(self._depth)
         self._depth += 1
         try:
             with self.without_events():
-                return self._apply_once(function, given)
+                outputs = self._apply_once(function, given)
         finally:
             self._depth -= 1
+        if self._statements > _MOST_STATEMENTS:
+            raise InputError(
+                f"{function.name} unrolls to more than {_MOST_STATEMENTS:,} statements, which is "
+                "too large to import. Give it fewer loops, or approximate it."
+            )
+        return outputs
 
     def _apply_once(self, function: tree.Function, given: Scope) -> list[Value]:
         """A call on plain numbers is kept, because a record repeats it for each of its fields."""
@@ -80,13 +98,18 @@ class Interpreter(Evaluator):
             if len(shape_of(given.get(declared.name))) > len(declared.shape)
         ]
         if vectorized and not function.constructor:
+            if len(function.outputs) != 1:
+                raise InputError(
+                    f"{function.name} is given an array for '{vectorized[0]}', which only a "
+                    "function with one output can take. Call it for each element."
+                )
             calls = [
                 self._apply(function, given | {name: given[name][k] for name in vectorized})
                 for k in range(len(given[vectorized[0]]))
             ]
             return [stack([outputs[0] for outputs in calls])]
         scope = dict(given)
-        for declared in (*function.inputs, *function.protected, *function.outputs):
+        for declared in self._in_binding_order(function):
             if declared.name not in scope:
                 scope[declared.name] = self._first_value(declared, scope)
         if function.constructor:
@@ -95,6 +118,23 @@ class Interpreter(Evaluator):
             return [self._external(function, scope)]
         scope = self.run(function.body, scope)
         return [scope[declared.name] for declared in function.outputs]
+
+    def _in_binding_order(self, function: tree.Function) -> list[tree.Local]:
+        """Each of its variables after those that its size and its first value depend on."""
+        if function.name not in self._orders:
+            own = {d.name: d for d in (*function.inputs, *function.outputs, *function.protected)}
+            sorter: TopologicalSorter[str] = TopologicalSorter()
+            for name, declared in own.items():
+                used = tree.names_in((declared.default, declared.shape), in_sizes=True)
+                sorter.add(name, *({split_name(n)[0][0] for n in used} & own.keys()) - {name})
+            try:
+                self._orders[function.name] = [own[name] for name in sorter.static_order()]
+            except CycleError as error:
+                circle = " -> ".join(error.args[1])
+                raise InputError(
+                    f"The bindings in {function.name} form a circle: {circle}. Break it."
+                ) from None
+        return self._orders[function.name]
 
     def _external(self, function: tree.Function, scope: Scope) -> Value:
         package, _, name = function.name.rpartition(".")
@@ -129,6 +169,7 @@ class Interpreter(Evaluator):
         return scope
 
     def _execute(self, statement: tree.Statement, scope: Scope) -> Scope:
+        self._statements += 1
         match statement:
             case tree.Assign(tree.Outputs(targets), tree.Call() as call):
                 for target, value in zip(targets, self.call(call, scope), strict=False):
@@ -148,6 +189,8 @@ class Interpreter(Evaluator):
                 scope = scope | {kind: True}
             case tree.Assert():
                 self.check(statement, scope)
+            case tree.When() | tree.Reinit():
+                raise InputError(WHEN_REFUSED)
         return scope
 
     def _branch(self, statement: tree.Branch, scope: Scope) -> Scope:
@@ -167,13 +210,15 @@ class Interpreter(Evaluator):
 
     def _repeat(self, loop: tree.While, scope: Scope) -> Scope:
         one_pass = (tree.Branch(((loop.condition, loop.body),), (tree.Jump("break"),)),)
-        symbolic_passes = 0
+        symbolic_passes, noted = 0, len(self.switches)
         for _ in range(_MOST_PASSES):
             scope = self.run(one_pass, scope)
             ended = either(*(scope.get(jump, False) for jump in _JUMPS))
             symbolic_passes += is_symbolic(ended)
             if symbolic_passes > MOST_SYMBOLIC_PASSES or (not is_symbolic(ended) and ended):
                 break
+        if symbolic_passes:  # a test for convergence switches on rounding, and on nothing else
+            del self.switches[noted:]
         message = f"A while loop did not end within {MOST_SYMBOLIC_PASSES} passes"
         self.check(tree.Assert(tree.Name("end"), tree.Literal(message), None, ""), {"end": ended})
         return {name: value for name, value in scope.items() if name != "break"}
@@ -182,6 +227,8 @@ class Interpreter(Evaluator):
         match target:
             case tree.Name(name) if name in scope:
                 return scope | {name: value}
+            case tree.Name(name) if element := as_element(name, scope):
+                return self._assign(element, value, scope)
             case tree.Name(name) if name != (root := split_name(name)[0][0]) and root in scope:
                 return self._assign(_as_path(name), value, scope)
             case tree.Field(base, name):
@@ -217,6 +264,8 @@ def assigned_names(body: tuple[tree.Statement, ...]) -> list[str]:
             case tree.Branch(branches, otherwise):
                 for block in (*(block for _, block in branches), otherwise):
                     names += assigned_names(block)
+            case tree.When(branches):
+                names += [name for _, block in branches for name in assigned_names(block)]
             case tree.For(body=block) | tree.While(body=block):
                 names += assigned_names(block)
     return list(dict.fromkeys(names))

@@ -1,7 +1,7 @@
 """The value of an expression, with its switches and asserts noted on the way."""
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -13,6 +13,7 @@ from pyctrl.model.equations import Assertion
 from pyctrl.model.language import operations, tree
 from pyctrl.model.language.values import (
     Namespace,
+    Unset,
     Value,
     both,
     either,
@@ -28,6 +29,7 @@ from pyctrl.model.language.values import (
     split_name,
     stack,
 )
+from pyctrl.model.refusals import Unreadable
 
 Scope = dict[str, Value]
 
@@ -131,6 +133,8 @@ class Evaluator:
     def _look_up(self, name: str, scope: Scope) -> Value:
         if name in scope:
             return scope[name]
+        if scope and (element := as_element(name, scope)):
+            return self.value(element, scope)
         if name in self._names and not (scope and split_name(name)[0][0] in scope):
             return self._value_of(name)
         parts = split_name(name)
@@ -138,6 +142,8 @@ class Evaluator:
         for part, index in parts:
             try:
                 value = field_of(value, part)
+            except Unreadable:
+                raise
             except InputError:
                 raise InputError(
                     f"There is no variable '{name}'. {suggestion(name, self._names)}"
@@ -149,6 +155,7 @@ class Evaluator:
         name = node.name if isinstance(node, tree.Name | tree.Field) else "the array"
         for axis, subscript in enumerate(subscripts):
             if is_symbolic(subscript):
+                self._require_within(subscript, array, axis, name)
                 options = [
                     self._pick(array, [*subscripts[:axis], k + 1, *subscripts[axis + 1 :]], node)
                     for k in range(array.shape[axis])
@@ -159,6 +166,13 @@ class Evaluator:
                 return chosen
         places, shape = positions(array, subscripts, name)
         return shaped([array[place] for place in places], shape)
+
+    def _require_within(self, subscript: ca.SX, array: Value, axis: int, name: str) -> None:
+        if axis >= len(shape_of(array)) or not array.shape[axis]:
+            raise InputError(f"'{name}' is {size_text(array)} and has no such element.")
+        message = f"A subscript of '{name}' left its range, 1 to {array.shape[axis]}"
+        inside = both(subscript >= 1, subscript <= array.shape[axis])
+        self.check(tree.Assert(tree.Name("in"), tree.Literal(message), None, ""), {"in": inside})
 
     def _choose(
         self,
@@ -238,6 +252,16 @@ class Evaluator:
         }
 
 
+def as_element(name: str, arrays: Container[str]) -> tree.Index | None:
+    """`a.b[2]` as an element of `a.b`, if that is one of the arrays."""
+    array, _, subscripts = name.rpartition("[")
+    if not name.endswith("]") or array not in arrays:
+        return None
+    return tree.Index(
+        tree.Name(array), tuple(tree.Literal(int(k)) for k in subscripts[:-1].split(","))
+    )
+
+
 def _is_symbol(value: Value) -> bool:
     return isinstance(value, ca.SX) and value.is_symbolic()
 
@@ -254,7 +278,12 @@ def field_of(value: Value, name: str) -> Value:
     if not isinstance(value, Mapping) or name not in value:
         known = value if isinstance(value, Mapping) else ()
         raise InputError(f"There is no variable '{name}'. {suggestion(name, known)}")
-    return value[name]
+    if isinstance(field := value[name], Unset):
+        raise Unreadable(
+            f"The field {field.whose} is used, but no statement sets it, and OpenModelica does "
+            "not print its first value. Assign it in the algorithm."
+        )
+    return field
 
 
 def positions(

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyctrl.core.errors import InputError
 from pyctrl.model.language.values import (
+    Unset,
     Value,
     both,
     either,
@@ -24,6 +25,7 @@ from pyctrl.model.language.values import (
     size_text,
     stack,
 )
+from pyctrl.model.refusals import Unreadable
 
 RELATIONS: dict[str, Callable[[Value, Value], Value]] = {
     "<": operator.lt,
@@ -34,6 +36,7 @@ RELATIONS: dict[str, Callable[[Value, Value], Value]] = {
     "<>": operator.ne,
 }
 LARGEST_ARRAY = 10_000_000
+DOUBTFUL_PRODUCT = "product before an elementwise operator"
 
 
 def _each(function: Callable[..., Value]) -> Callable[..., Value]:
@@ -67,6 +70,16 @@ def _multiply(left: Value, right: Value) -> Value:
         for column in columns
     ]
     return shaped(products, left.shape[:-1] + right.shape[1:])
+
+
+def _doubtful_product(left: Value, right: Value) -> Value:
+    """omc prints (A*v)./w and A*(v./w) alike. They are equal unless A and v are both arrays."""
+    if shape_of(left) and shape_of(right):
+        raise Unreadable(
+            "OpenModelica prints a product of arrays before .* or ./ with no parentheses, so its "
+            "meaning is lost. Assign the inner result to a variable of its own."
+        )
+    return _multiply(left, right)
 
 
 def _power(base: Value, exponent: Value) -> Value:
@@ -184,6 +197,9 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "symmetric": _symmetric,
     "skew": _skew,
     "cross": lambda a, b: _multiply(_skew(a), b),
+    "promote": lambda a, rank: shaped(scalars(a), shape_of(a) + (1,) * (rank - len(shape_of(a)))),
+    "unset": Unset,
+    DOUBTFUL_PRODUCT: _doubtful_product,
     "homotopy": lambda actual, simplified: actual,
     "semiLinear": _each(lambda x, up, down: select(x >= 0, up * x, down * x)),
 }

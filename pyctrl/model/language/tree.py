@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields, is_dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 from pyctrl.model.equations import ValueType
 
@@ -78,17 +80,33 @@ Expression = (
 )
 
 
-def names_in(node: object) -> Iterator[str]:
-    """The names that an expression refers to."""
-    if isinstance(node, Name):
-        yield node.name
-    elif isinstance(node, tuple):
-        for item in node:
-            yield from names_in(item)
-    elif isinstance(node, Builtin) and node.name == "size":
-        return  # a size does not depend on the values
-    elif is_dataclass(node):
-        yield from names_in(tuple(getattr(node, part.name) for part in fields(node)))
+@contextmanager
+def deep_recursion() -> Iterator[None]:
+    """A sum of n terms is a tree n levels deep."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(max(limit, 20_000))
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(limit)
+
+
+def nodes_in(root: object, *, in_sizes: bool = True) -> Iterator[object]:
+    """A node or a tuple of them, and all nodes below, in the order of the text."""
+    waiting = [root]
+    while waiting:
+        node = waiting.pop()
+        if isinstance(node, tuple):
+            waiting += reversed(node)
+        elif parts := getattr(node, "__match_args__", None):
+            yield node
+            if in_sizes or not (isinstance(node, Builtin) and node.name == "size"):
+                waiting += [getattr(node, part) for part in reversed(parts)]
+
+
+def names_in(root: object, *, in_sizes: bool = False) -> Iterator[str]:
+    """The names whose values an expression depends on, which a size does not."""
+    return (node.name for node in nodes_in(root, in_sizes=in_sizes) if isinstance(node, Name))
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,7 +147,19 @@ class Assert:
     location: str
 
 
-Statement = Assign | Branch | For | While | Jump | Assert
+@dataclass(frozen=True, slots=True)
+class When:
+    branches: tuple[tuple[Expression, tuple[Statement, ...]], ...]
+    location: str
+
+
+@dataclass(frozen=True, slots=True)
+class Reinit:
+    state: Expression
+    value: Expression
+
+
+Statement = Assign | Branch | For | While | Jump | Assert | When | Reinit
 
 
 @dataclass(frozen=True)
@@ -151,6 +181,8 @@ class Function:
     body: tuple[Statement, ...]
     constructor: bool = False
     external: bool = False
+    fields: tuple[str, ...] = ()  # a constructor that is given this many values takes them so
+    unreadable: str = ""  # why it cannot be called
 
 
 @dataclass(frozen=True)
@@ -168,6 +200,7 @@ class FlatVariable:
     output: bool = False
     protected: bool = False
     flow: bool = False
+    discrete: bool = False  # a Real that is declared so
     unit: str = ""
     display_unit: str = ""
     description: str = ""
@@ -199,6 +232,7 @@ class Section:
     equations: tuple[Equation, ...]
     algorithms: tuple[Algorithm, ...]
     asserts: tuple[Assert, ...]
+    whens: tuple[When, ...] = ()  # their equations are assignments
 
 
 @dataclass(frozen=True)
@@ -211,3 +245,4 @@ class FlatModel:
     functions: dict[str, Function]
     running: Section
     initial: Section
+    refusals: tuple[str, ...] = ()  # of what the flattener gave, but these nodes cannot hold

@@ -16,6 +16,17 @@ Value = Any
 _PART = re.compile(r"('(?:[^'\\]|\\.)*'|[^.\[\]']+)(?:\[([\d, ]+)\])?\.?")
 
 
+class Unset(float):
+    """A field of a function's record that no statement has set. It counts as NaN."""
+
+    whose: str
+
+    def __new__(cls, whose: str) -> "Unset":
+        value = super().__new__(cls, "nan")
+        value.whose = whose
+        return value
+
+
 def split_name(name: str) -> list[tuple[str, tuple[int, ...]]]:
     """`a[1].b` as `[("a", (1,)), ("b", ())]`."""
     return [

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import casadi as ca
 import numpy as np
 
+from pyctrl.core.errors import InputError, listing
 from pyctrl.model.language.values import column, entries
 from pyctrl.model.lowering.scalarize import Residual
 
@@ -146,8 +147,14 @@ def _tear(
 
     guessed = column(chain.implicit)
     (remaining,) = chain.inlined([column(equations[k] for k in open_in)])
-    matrix = _linear_part(remaining, guessed) if guessed.numel() <= _LARGEST_CLOSED_FORM else None
-    if matrix is None:
+    matrix = _linear_part(remaining, guessed)
+    if matrix is not None and _is_singular(matrix):
+        raise InputError(
+            f"The equations for {listing(symbol.name() for symbol in symbols)} depend on each "
+            "other, so they have no single solution. In a circuit or a network of pipes, add a "
+            "ground or a given pressure; else remove the equation that repeats the others."
+        )
+    if matrix is None or guessed.numel() > _LARGEST_CLOSED_FORM:
         solution.implicit += chain.implicit
         solution.residuals += entries(remaining)
     else:
@@ -156,6 +163,21 @@ def _tear(
         solution.definitions += entries(ca.densify(ca.solve(matrix, -offset)))
     solution.solved += chain.solved
     solution.definitions += chain.definitions
+
+
+def _is_singular(matrix: ca.SX) -> bool:
+    """Whatever values its symbols have. One that holds a condition is left to the solver."""
+    symbols = column(ca.symvar(matrix))
+    if not matrix.numel() or jumps_with(matrix, symbols):
+        return False
+    at = np.random.default_rng(0).uniform(0.5, 1.5, symbols.numel())
+    numbers = ca.Function("matrix", [symbols], [matrix])(at).full()
+    if not np.isfinite(numbers).all():
+        return False
+    for axis in (0, 1):
+        largest = np.abs(numbers).max(axis=axis, keepdims=True)
+        numbers /= np.where(largest > 0, largest, 1)
+    return bool(np.linalg.matrix_rank(numbers) < len(numbers))
 
 
 def _tearing_rank(

@@ -13,7 +13,14 @@ from pyctrl.model.language.values import Value, column, element_names, entries, 
 from pyctrl.model.lowering.causalize import Solution, causalize, incidence
 from pyctrl.model.lowering.index import reduce_index
 from pyctrl.model.lowering.initial import solve_initial
-from pyctrl.model.lowering.scalarize import Residual, ScalarModel, structural_parameters
+from pyctrl.model.lowering.scalarize import (
+    Residual,
+    ScalarModel,
+    is_discrete,
+    structural_parameters,
+    with_late_parameters,
+)
+from pyctrl.model.lowering.semi_linear import with_semi_linear_pairs
 from pyctrl.model.lowering.structure import require_regular
 from pyctrl.model.lowering.switches import sort_switches
 
@@ -22,7 +29,9 @@ _NO_PREFERENCE = tree.FlatVariable.state_select
 
 
 def lower(flat: tree.FlatModel, key: str) -> Equations:
-    return _Lowering(flat).equations(key)
+    for refusal in flat.refusals:
+        raise InputError(refusal)
+    return _Lowering(with_late_parameters(with_semi_linear_pairs(flat))).equations(key)
 
 
 class _Lowering:
@@ -96,8 +105,10 @@ class _Lowering:
                 for k, (assertion, _) in enumerate(model.interpreter.asserts)
             ),
             experiment=flat.experiment,
-            **{"states": states, "algebraics": algebraics},
-            **{"inputs": inputs, "parameters": parameters},
+            states=states,
+            algebraics=algebraics,
+            inputs=inputs,
+            parameters=parameters,
             **{"t": model.t, "x": x, "z": z, "u": u, "p": p},
             **{"ode": ode, "alg": alg, "values": values, "holds": holds},
             start=self._attribute("start", self._owners),
@@ -200,7 +211,8 @@ class _Lowering:
             for name, fixed in zip(names, flags, strict=False):
                 if fixed and name in at_start:
                     conditions.append(at_start[name])
-                elif fixed and self._model.roles[name] == "algebraic":
+                # On a discrete variable, `fixed` holds for its value before the start.
+                elif fixed and self._model.roles[name] == "algebraic" and not is_discrete(variable):
                     difference = value_of[name] - own_starts.get(name, 0.0)
                     conditions.append(Residual(difference, variable.location))
         # Other tools would make these the states, and so begin at their start values.

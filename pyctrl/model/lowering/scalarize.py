@@ -1,9 +1,10 @@
 """A flat model as scalar symbols and scalar residuals."""
 
 import logging
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from pyctrl.core.errors import InputError, located
 from pyctrl.model.equations import Role
 from pyctrl.model.language import operations, tree
-from pyctrl.model.language.algorithms import Interpreter, assigned_names
+from pyctrl.model.language.algorithms import WHEN_REFUSED, Interpreter, assigned_names
+from pyctrl.model.language.evaluate import as_element
 from pyctrl.model.language.values import (
     Value,
     column,
@@ -23,7 +25,6 @@ from pyctrl.model.language.values import (
     shape_of,
     shaped,
     size_text,
-    split_name,
 )
 from pyctrl.model.lowering.streams import Streams
 
@@ -196,6 +197,8 @@ class ScalarModel:
 
     def _residuals(self, section: tree.Section, bindings: list[tree.Equation]) -> list[Residual]:
         residuals = []
+        for when in section.whens:
+            raise InputError(f"{when.location}: {WHEN_REFUSED}")
         for equation in (*section.equations, *bindings):
             with located(equation.location):
                 values = list(_leaves(self._sides(equation)))
@@ -221,18 +224,30 @@ class ScalarModel:
 
     def _algorithm(self, algorithm: tree.Algorithm) -> list[Residual]:
         """Each assigned variable begins at its start value, and equals what it ends as."""
-        scope = {}
+        scope, before = {}, ca.SX.sym("pre")
         for name in assigned_names(algorithm.body):
+            name = name.rpartition("[")[0] if as_element(name, self.flat.variables) else name
             if name not in self.flat.variables:
                 raise InputError(f"An algorithm cannot set parts of '{name}'. Use equations.")
             variable = self.flat.variables[name]
             scope[name] = self._sized(variable, variable.attributes.get("start", tree.Literal(0)))
+            if is_discrete(variable):
+                scope[name] = elementwise(lambda _: before, scope[name])
         ended = self.interpreter.run(algorithm.body, scope)
+        for name in (n for n in scope if ca.depends_on(column(scalars(ended[n])), before)):
+            raise InputError(
+                f"'{name}' depends on a value that this algorithm keeps from an earlier time, "
+                "which is not supported. Assign each Boolean and Integer in every branch."
+            )
         return [
             Residual(value, algorithm.location)
             for name in scope
             for value in scalars(operations.OPERATORS["-"](self.value_of(name), ended[name]))
         ]
+
+
+def is_discrete(variable: tree.FlatVariable) -> bool:
+    return not variable.parameter and (variable.discrete or variable.type != "Real")
 
 
 def is_settled(variable: tree.FlatVariable) -> bool:
@@ -243,18 +258,50 @@ def is_settled(variable: tree.FlatVariable) -> bool:
 def structural_parameters(flat: tree.FlatModel) -> set[str]:
     """Those whose value may shape the model, and all that they are computed from."""
     parameters = {name: v for name, v in flat.variables.items() if is_settled(v)}
-    by_root: dict[str, list[str]] = {}
-    for name in parameters:
-        by_root.setdefault(split_name(name)[0][0], []).append(name)
+    named_by = members_finder(parameters)
     found = {name for name, v in parameters.items() if v.evaluated or v.type != "Real"}
     waiting = list(found)
     while waiting:
         binding = parameters[waiting.pop()].binding
         for used in tree.names_in(binding) if binding else ():
-            named = [used] if used in parameters else by_root.get(used, [])
+            named = named_by(used)
             waiting += [name for name in named if name not in found]
             found.update(named)
     return found
+
+
+def members_finder(names: Collection[str]) -> Callable[[str], list[str]]:
+    """What a name in an expression stands for: one of these, or those of its record or array."""
+    members: dict[str, list[str]] = {}
+
+    def find(used: str) -> list[str]:
+        if used in names:
+            return [used]
+        if element := as_element(used, names):
+            return list(tree.names_in(element))
+        if not members:
+            for name in names:
+                for end in re.finditer(r"[.\[]", name):
+                    members.setdefault(name[: end.start()], []).append(name)
+        return members.get(used, [])
+
+    return find
+
+
+def with_late_parameters(flat: tree.FlatModel) -> tree.FlatModel:
+    """A parameter that is bound to one with `fixed=false` is found at the start as well."""
+    variables = dict(flat.variables)
+    found = {name for name, v in variables.items() if v.parameter and not is_settled(v)}
+    named_by = members_finder(variables)
+    while found:
+        found = {
+            name
+            for name, v in variables.items()
+            if is_settled(v)
+            and any(found.intersection(named_by(used)) for used in tree.names_in(v.binding))
+        }
+        variables |= {name: replace(variables[name], fixed=(False,)) for name in found}
+    return replace(flat, variables=variables)
 
 
 def _leaves(value: Value) -> Iterator[Value]:

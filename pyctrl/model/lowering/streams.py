@@ -1,5 +1,6 @@
 """`inStream` and `actualStream`, as chapter 15 of the Modelica specification defines them."""
 
+import functools
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -11,7 +12,7 @@ from pyctrl.model.language.evaluate import Evaluator
 from pyctrl.model.language.operations import total
 from pyctrl.model.language.values import Value, is_symbolic, scalars, select
 
-_LEAST_FLOW = 1e-7  # keeps a mixture defined when nothing flows
+_LEAST_FLOW = 1e-7  # of the nominal flow; it keeps a mixture defined when nothing flows
 
 # A connector in a connection set: its name, and +1 if it is an inside one or -1 if outside.
 Member = tuple[str, int]
@@ -39,7 +40,12 @@ class Streams:
         ]
         if len(values) <= 1:
             return values[0] if values else variable
-        weights = [ca.fmax(-side * self._flow(name), _LEAST_FLOW) for name, side in others]
+        supplies = [ca.fmax(-side * self._flow(name), 0) for name, side in others]
+        least = _LEAST_FLOW * functools.reduce(ca.fmin, (self._nominal(name) for name, _ in others))
+        # Only as the whole supply vanishes does the mixture turn into a plain mean.
+        share = ca.fmin(total(supplies) / least, 1)
+        exact = share**2 * (3 - 2 * share)
+        weights = [exact * supply + (1 - exact) * least for supply in supplies]
         return total([w * v for w, v in zip(weights, values, strict=True)]) / total(weights)
 
     def actual(self, variable: Value) -> Value:
@@ -54,6 +60,10 @@ class Streams:
 
     def _flow(self, connector: str) -> ca.SX:
         return self._symbols[self._flows[connector].name]
+
+    def _nominal(self, connector: str) -> Value:
+        given = self._flows[connector].attributes.get("nominal")
+        return 1.0 if given is None else ca.fabs(self._evaluator.value(given, {}))
 
     def _can_supply(self, connector: str, side: int) -> bool:
         limit = self._flows[connector].attributes.get("min" if side > 0 else "max")

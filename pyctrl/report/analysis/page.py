@@ -105,7 +105,10 @@ def _caveats(analysis: Analysis) -> Iterator[str]:
 
 
 def _recipe(analysis: Analysis) -> list[Block]:
-    study, facts = analysis.request.study, Facts(tools())
+    study, equations = analysis.request.study, analysis.request.model.equations
+    route = [("Flattener", equations.flattener), ("Back end", analysis.backend or "none")]
+    notes = [("Fallback", note) for note in (equations.fallback, analysis.fallback) if note]
+    facts = Facts([*route, *notes, *tools()])
     if study.text and study.path:
         is_bundled = bundled_studies().get(study.path.stem) == study.path
         command = shlex.join(

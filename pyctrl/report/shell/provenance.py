@@ -5,18 +5,30 @@ from platform import machine, system
 
 from markupsafe import Markup
 
-from pyctrl.model import Model
-from pyctrl.model.diagram import read_diagram
+from pyctrl.model.diagram import Drawn, read_diagram
 from pyctrl.report.diagram import diagram_svg
 from pyctrl.report.files import versions
-from pyctrl.report.shell.blocks import Block, Picture
+from pyctrl.report.shell.blocks import Block, Picture, Text
+from pyctrl.study.route import Route
 
 
-def diagram(model: Model) -> list[Block]:
+def diagram(model: Drawn) -> list[Block]:
     has_source = model.source.files or model.source.standard_library
     found = read_diagram(model) if has_source else None
-    caption = f"{model.name}, drawn from its Modelica source."
+    caption = f"{model.source.name}, drawn from its Modelica source."
     return [Picture(Markup(diagram_svg(found)), caption)] if found else []
+
+
+def route_facts(route: Route) -> list[tuple[str, str]]:
+    return [
+        ("Flattener", route.flattener or "none: the methods' model comes from the FMU"),
+        ("Back end", route.backend or "none: the FMU came ready-made"),
+        ("Model against plant", route.check),
+    ]
+
+
+def route_notes(route: Route) -> list[Block]:
+    return [Text(note, "warn") for note in route.notes]
 
 
 def tools() -> list[tuple[str, str]]:

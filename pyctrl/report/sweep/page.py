@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pyctrl.report.shell.blocks import Block, Cell, Code, Column, Facts, Grid, Text
 from pyctrl.report.shell.display import counted, in_words
 from pyctrl.report.shell.document import attempted, document
-from pyctrl.report.shell.provenance import tools
+from pyctrl.report.shell.provenance import route_facts, route_notes, tools
 from pyctrl.report.sweep.causes import parameters, worst_plants
 from pyctrl.report.sweep.envelopes import envelopes
 from pyctrl.report.sweep.files import study_toml
@@ -69,8 +69,20 @@ def _recipe(results: SweepResults) -> list[Block]:
     if designed := len(results.plants) - len(table.plants):
         seed = f", with seed {table.seed}" * bool(results.plants.drawn)
         origins.append(f"{designed:,} {_DESIGNS[table.design]}{seed}")
-    facts = Facts([("Model", study.model.name), ("Plants", in_words(origins)), *tools()])
+    facts = Facts(
+        [
+            ("Model", study.model.name),
+            ("Plants", in_words(origins)),
+            *route_facts(study.route),
+            *tools(),
+        ]
+    )
     if not study.text:
-        return [facts, Code(study_toml(study), "The study, as a file")]
+        return [*route_notes(study.route), facts, Code(study_toml(study), "The study, as a file")]
     command = shlex.join(["pyctrl", "sweep", study.origin])
-    return [Code(command), facts, Code(study.text.strip(), "The study file")]
+    return [
+        *route_notes(study.route),
+        Code(command),
+        facts,
+        Code(study.text.strip(), "The study file"),
+    ]

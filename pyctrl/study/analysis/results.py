@@ -29,6 +29,7 @@ class Analysis:
         self.branches: dict[str, Branch] = {}
         self.best: BestSteadyState | None = None
         self.failures: dict[str, str] = {}  # why each part that failed did so
+        self.backend = self.fallback = ""  # what built the FMU, and why not OpenModelica
 
     def __repr__(self) -> str:
         return f"<Analysis of '{self.request.title}': {', '.join([*self.points, *self.branches])}>"

@@ -8,7 +8,7 @@ from pyctrl.analysis.motion import Simulator
 from pyctrl.analysis.point import OperatingPoint, examine
 from pyctrl.core.errors import RunError
 from pyctrl.core.progress import announce
-from pyctrl.fmu import build_fmu
+from pyctrl.fmu.build import build
 from pyctrl.model import Model
 from pyctrl.optimize.steady import best_steady_state
 from pyctrl.study.analysis.results import Analysis
@@ -18,7 +18,9 @@ def run_analysis(analysis: Analysis) -> None:
     request = analysis.request
 
     def simulator(model: Model) -> Simulator:
-        return Simulator(build_fmu(model, request.file.plant.backend), model)
+        built = build(model, request.file.plant.backend)
+        analysis.backend, analysis.fallback = built.backend, built.fallback
+        return Simulator(built.fmu, model)
 
     @contextmanager
     def part(name: str, activity: str) -> Iterator[None]:

@@ -1,0 +1,1 @@
+"""Running OpenModelica's `omc`, and reading the flat model that it prints."""

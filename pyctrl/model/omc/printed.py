@@ -1,0 +1,25 @@
+"""What omc says of a class."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from pyctrl.model.omc.instance import Component
+
+
+@dataclass(frozen=True)
+class Printed:
+    name: str
+    text: str  # in Base Modelica
+    components: dict[str, Component]
+    structural: list[str]  # the parameters whose values omc has used
+    description: str
+    experiment: dict[str, float]
+    field_bindings: dict[str, dict[str, Any]] = field(default_factory=dict)  # by function
+
+    @classmethod
+    def of(cls, stored: dict[str, Any]) -> "Printed":
+        components = {
+            name: Component(**facts | {"spans": [tuple(span) for span in facts["spans"]]})
+            for name, facts in stored["components"].items()
+        }
+        return replace(cls(**stored), components=components)
