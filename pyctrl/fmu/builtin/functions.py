@@ -4,6 +4,7 @@ CasADi writes one statement for each operation, all in one C function. Here they
 nested expressions, and a long function is cut into pieces and files.
 """
 
+import itertools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ _MOST_FOLDED = 400  # characters
 
 _PARAMETERS = "(const double *restrict data, double *restrict result, double *restrict work)"
 _REGISTER = re.compile(r"w\[(\d+)\]")
+_ROOT = re.compile(r"=(sqrt|pow)\(")
 _GIVES_INT = re.compile(r"[<>!=&|]")
 
 
@@ -34,6 +36,7 @@ class SourceFile:
 class WrittenFunction:
     files: list[SourceFile]
     work: int  # how many doubles carry values between its pieces
+    roots: int  # how many square roots and powers it has
 
 
 def write_function(name: str, data: ca.SX, result: ca.SX, hot: bool) -> WrittenFunction:
@@ -42,10 +45,13 @@ def write_function(name: str, data: ca.SX, result: ca.SX, hot: bool) -> WrittenF
     body = re.findall(r"^static int casadi_f0\(.*?{\n(.*?)^  return 0;", text, re.M | re.S)
     require_known_layout(len(body) == 1)
     plain = re.sub(r"arg\[0\]\? arg\[0\](\[\d+\]) : 0", r"data\1", body[0])
+    numbers = itertools.count()
+    plain, roots = _ROOT.subn(lambda found: f"=noted_{found[1]}(work,{next(numbers)},", plain)
     statements = plain.replace("if (res[0]!=0) res[0]", "result").splitlines()
     pieces, work = _fold(statements)
     optimise = hot and len(statements) <= _MOST_OPTIMISED
-    return WrittenFunction(list(_files(name, routines(text), pieces, optimise)), work)
+    preamble = routines(text) + '#include "model.h"\n'
+    return WrittenFunction(list(_files(name, preamble, pieces, optimise)), work, roots)
 
 
 def _fold(statements: list[str]) -> tuple[list[str], int]:

@@ -26,8 +26,11 @@ def model_sources(
         write_function(name, program.data, result, hot=not name.startswith(_RARELY_CALLED))
         for name, result in program.functions.items()
     ]
-    work = max(1, *(function.work for function in functions))
-    tables = SourceFile("model.c", _tables(equations, program, guid, p, presets, work), False)
+    sizes = {
+        "n_work": max(1, *(function.work for function in functions)),
+        "n_roots": max(function.roots for function in functions),
+    }
+    tables = SourceFile("model.c", _tables(equations, program, guid, p, presets, sizes), False)
     return [*(file for function in functions for file in function.files), tables]
 
 
@@ -37,7 +40,7 @@ def _tables(
     guid: str,
     p: Iterable[float],
     presets: Mapping[str, float],
-    work: int,
+    sizes: Mapping[str, int],
 ) -> str:
     e = equations
     assertions = [
@@ -64,7 +67,7 @@ def _tables(
         "n_crossings": e.crossings.numel(),
         "n_assertions": len(e.assertions),
         "n_presets": len(presets),
-        "n_work": work,
+        **sizes,
         "at": _struct({block: program.at[block] for block in _LAYOUT.split()}),
         **{name: name for name in arrays},
     }

@@ -13,16 +13,19 @@ void differentiate(Instance *m, const System *system, double *matrix) {
     const Index *pattern = system->pattern;
     int evaluated = 0;
     system->jacobian(m->data, matrix, m->work);
+    if (m->straightened && system == &model.dynamics)
+        for (Index k = 0; k < entries(pattern); ++k) matrix[k] = NAN;
     if (all_finite(matrix, entries(pattern))) return;
     for (int j = 0; j < system->size; ++j) {
         Index first = STARTS(pattern)[j];
         if (all_finite(matrix + first, STARTS(pattern)[j + 1] - first)) continue;
-        if (!evaluated++) system->residual(m->data, m->residual, m->work);
+        if (!evaluated++) evaluate(m, system->residual, m->residual, system->size);
         double *unknown = m->data + system->unknowns + j, kept = *unknown;
-        double nudge = 1e-8 * (fabs(kept) + m->data[system->nominals + j]);
+        double share = m->straightened ? fmax(fmin(m->state->tolerance, 1e-8), 1e-12) : 1e-8;
+        double nudge = share * (fabs(kept) + m->data[system->nominals + j]);
         for (int side = 0; side < 2; ++side, nudge = -nudge) {
             *unknown = kept + nudge;
-            system->residual(m->data, m->nudged, m->work);
+            evaluate(m, system->residual, m->nudged, system->size);
             EACH_ENTRY(k, pattern, j) {
                 Index i = ROWS(pattern)[k];
                 if (!isfinite(matrix[k])) matrix[k] = (m->nudged[i] - m->residual[i]) / nudge;
@@ -109,7 +112,7 @@ void solve(Instance *m, const System *system, double *vector) {
 /* Newton's step from the point in `data` with the present factors, and its relative length. */
 static double newton_step(Instance *m, const System *system, double *step) {
     double sum = 0;
-    system->residual(m->data, step, m->work);
+    evaluate(m, system->residual, step, system->size);
     solve(m, system, step);
     for (int i = 0; i < system->size; ++i) {
         double relative = step[i] / (m->data[system->nominals + i] + fabs(m->origin[i]));
@@ -127,7 +130,7 @@ static int converge(Instance *m, const System *system) {
         copy(m->origin, unknowns, system->size);
         if (!factorize(m, system)) {
             int solved = 1;
-            system->residual(m->data, m->step, m->work);
+            evaluate(m, system->residual, m->step, system->size);
             for (int i = 0; i < system->size; ++i) solved &= m->step[i] == 0;
             if (solved || iteration > 2) return solved;
             /* A guess of 0 often sits on a flat spot, as in w*abs(w). */

@@ -265,7 +265,7 @@ fmi2Status fmi2GetDerivatives(fmi2Component c, fmi2Real rates[], size_t n) {
     Instance *m = c;
     if (!has_length(m, n, model.n_states)) return fmi2Error;
     if (!update(m, LOOPS)) return unevaluated(m);
-    model.dynamics.residual(m->data, m->residual, m->work);
+    evaluate(m, model.dynamics.residual, m->residual, model.dynamics.size);
     if (n) copy(rates, m->residual, n);
     if (all_finite(rates, n)) return fmi2OK;
     report_not_finite(m, unevaluated(m), m->state->time);
@@ -276,7 +276,7 @@ fmi2Status fmi2GetEventIndicators(fmi2Component c, fmi2Real indicators[], size_t
     Instance *m = c;
     if (!has_length(m, n, model.n_crossings)) return fmi2Error;
     if (!update(m, LOOPS)) return unevaluated(m);
-    model.crossings(m->data, indicators, m->work);
+    evaluate(m, model.crossings, indicators, model.n_crossings);
     for (size_t i = 0; i < n; ++i)
         if (!isfinite(indicators[i])) indicators[i] = 1; /* in a branch that is not taken */
     return fmi2OK;

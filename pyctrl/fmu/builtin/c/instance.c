@@ -9,7 +9,8 @@ static size_t larger(size_t a, size_t b) { return a > b ? a : b; }
 /* Hands out consecutive pieces of one allocation, and returns their total length. */
 static size_t divide_scratch(Instance *m, double *block) {
     const System *systems[] = {&model.dynamics, &model.loops, &model.initial};
-    size_t n = 0, matrix = 0, left = 0, right = 0, used = 0;
+    size_t n = 0, matrix = 0, left = 0, right = 0;
+    size_t used = 1 + 3 * model.n_roots; /* what lies before `work` */
     for (int i = 0; i < 3; ++i) {
         n = larger(n, systems[i]->left[0]);
         matrix = larger(matrix, entries(systems[i]->pattern));
@@ -24,7 +25,11 @@ static size_t divide_scratch(Instance *m, double *block) {
                   {&m->residual, n},        {&m->nudged, n},       {&m->step, n},
                   {&m->trial_step, n},      {&m->origin, n},       {&m->row_scale, n},
                   {&m->matrix, matrix},     {&m->left, left},      {&m->right, right},
-                  {&m->beta, n},            {&m->column, 2 * n}};
+                  {&m->beta, n},            {&m->column, 2 * n},
+                  {&m->radicands, model.n_roots},
+                  {&m->allowances, model.n_roots},
+                  {&m->widths, model.n_roots},
+                  {&m->undisturbed, n + model.nu}};
     for (size_t i = 0; i < sizeof pieces / sizeof *pieces; ++i) {
         if (block) *pieces[i].piece = block + used;
         used += pieces[i].length;
@@ -41,14 +46,14 @@ Instance *create_instance(const char *name, const fmi2CallbackFunctions *callbac
         sizeof(State) + model.at.size * sizeof(double) + model.at.rates + model.n_assertions;
     m->state = malloc(m->state_size);
     m->name = malloc(strlen(name) + 1);
-    m->work = calloc(divide_scratch(m, NULL), sizeof(double));
+    m->scratch = calloc(divide_scratch(m, NULL), sizeof(double));
     m->solver = stepping ? create_solver() : NULL;
-    if (!m->state || !m->name || !m->work || (stepping && !m->solver)) {
+    if (!m->state || !m->name || !m->scratch || (stepping && !m->solver)) {
         free_instance(m);
         return NULL;
     }
     strcpy(m->name, name);
-    divide_scratch(m, m->work);
+    divide_scratch(m, m->scratch);
     m->data = m->state->data;
     m->given = (char *)(m->data + model.at.size);
     m->warned = m->given + model.at.rates;
@@ -59,7 +64,7 @@ Instance *create_instance(const char *name, const fmi2CallbackFunctions *callbac
 void free_instance(Instance *m) {
     if (!m) return;
     free_solver(m->solver);
-    free(m->work);
+    free(m->scratch);
     free(m->name);
     free(m->state);
     free(m);
@@ -89,12 +94,16 @@ void report(Instance *m, fmi2Status status, const char *format, ...) {
     if (m->logger) m->logger(m->environment, m->name, status, category, message);
 }
 
+static void find_values(Instance *m) {
+    evaluate(m, model.values, m->data + model.at.values, model.at.size - model.at.values);
+}
+
 /* Names the variables that are not finite at the point in `data`. Returns whether there are any. */
 int report_not_finite(Instance *m, fmi2Status status, double time) {
     enum { MOST = 4 };
     char names[MOST * 20] = "";
     int count = 0;
-    model.values(m->data, m->data + model.at.values, m->work);
+    find_values(m);
     for (int i = 0; i < model.n_variables; ++i) {
         const Variable *variable = &model.variables[i];
         double value = m->data[variable->slot];
@@ -169,7 +178,7 @@ int update(Instance *m, Stage wanted) {
         if (next == CONSTANTS) model.constants(m->data, m->data + model.at.constants, m->work);
         if (next == START && s->mode == STARTING && !find_start(m)) return 0;
         if (next == LOOPS && !solve_loops(m)) return 0;
-        if (next == VALUES) model.values(m->data, m->data + model.at.values, m->work);
+        if (next == VALUES) find_values(m);
     }
     return 1;
 }
@@ -201,7 +210,7 @@ void pass_switches(Instance *m) {
 /* The first assertion that needs a report at the point in `data`, fatal ones first; else -1. */
 int broken_assertion(Instance *m) {
     int found = -1;
-    model.holds(m->data, m->list, m->work);
+    evaluate(m, model.holds, m->list, 0);
     for (int i = 0; i < model.n_assertions; ++i) {
         const Assertion *assertion = &model.assertions[i];
         if (m->list[i] != 0 || m->warned[i]) continue;

@@ -25,6 +25,7 @@ typedef struct {
     double time, tolerance;
     double last_switch, next_switch;
     double step_size, step_error; /* the step-size controller's memory; 0 at first */
+    int straightened;             /* the last stretch ended with roots at zero */
     double data[];                /* followed by the flags `given` and `warned` */
 } State;
 
@@ -38,7 +39,9 @@ typedef struct {
     char *warned; /* by assertion */
 
     /* Scratch space */
-    double *work, *list, *guess;
+    double *scratch, *work, *list, *guess;
+    double *radicands, *allowances, *widths, *undisturbed;
+    int straightened; /* some roots of the dynamics are, within their `widths` */
     double *residual, *nudged, *step, *trial_step, *origin, *row_scale;
     double *matrix, *left, *right, *beta, *column;
     Solver *solver; /* co-simulation only */
@@ -81,6 +84,10 @@ INTERNAL void set_time(Instance *m, double time);
 INTERNAL void pass_switches(Instance *m);
 INTERNAL int broken_assertion(Instance *m);
 INTERNAL int check_assertions(Instance *m, double time);
+
+/* roots.c */
+INTERNAL void straighten_roots(Instance *m);
+INTERNAL void evaluate(Instance *m, Function *function, double *result, int size);
 
 /* algebra.c */
 INTERNAL void differentiate(Instance *m, const System *system, double *matrix);

@@ -11,6 +11,7 @@
 #include "casadi_rosenbrock.h"
 
 #define MOST_STEPS 20000000 /* in one stretch */
+#define PATIENCE 30         /* steps in one stretch between looks at the roots */
 #define MOST_STALLS 20000   /* tries in a row in which neither time nor the states get anywhere */
 
 /* Where crossings are sampled in a step. Uneven, so that no period fits; the outer pairs give the
@@ -125,7 +126,7 @@ static void evaluate_rates(Instance *m) {
     Solver *s = m->solver;
     place(m, s->run.t_arg, s->run.y_arg);
     int solved = !s->reduced || find_root(m, &model.loops);
-    model.dynamics.residual(m->data, s->run.res, m->work);
+    evaluate(m, model.dynamics.residual, s->run.res, model.dynamics.size);
     for (int i = 0; i < model.dynamics.size; ++i) s->run.res[i] *= s->row_scale[i];
     if (solved && all_finite(s->run.res, model.dynamics.size)) return;
     copy(s->suspect, m->data, model.at.rates);
@@ -169,7 +170,7 @@ static int take_step(Instance *m, double stop) {
 static void sample_crossings(Instance *m, int sample) {
     Solver *s = m->solver;
     place_within_step(m, s->run.t0 + SAMPLED_AT[sample] * s->run.h);
-    model.crossings(m->data, s->samples + sample * model.n_crossings, m->work);
+    evaluate(m, model.crossings, s->samples + sample * model.n_crossings, model.n_crossings);
 }
 
 /* How much of each crossing is lost in the tolerance, at the start of the step. */
@@ -180,7 +181,7 @@ static void measure_noise(Instance *m, double instant) {
         s->point[i] = s->run.y0[i] + uneven * s->problem.reltol * (1 + fabs(s->run.y0[i]));
     }
     place(m, s->run.t0 + instant, s->point);
-    model.crossings(m->data, s->noise, m->work);
+    evaluate(m, model.crossings, s->noise, model.n_crossings);
     for (int i = 0; i < model.n_crossings; ++i) s->noise[i] = fabs(s->noise[i] - s->samples[i]);
 }
 
@@ -191,7 +192,7 @@ static double locate(Instance *m, int crossing, double after, double instant) {
     while (after - before > instant) {
         double middle = (before + after) / 2;
         place_within_step(m, middle);
-        model.crossings(m->data, m->list, m->work);
+        evaluate(m, model.crossings, m->list, model.n_crossings);
         *((m->list[crossing] > 0) == (s->samples[crossing] > 0) ? &before : &after) = middle;
     }
     return before;
@@ -263,7 +264,8 @@ static int explain_failure(Instance *m) {
     }
     int fastest = 0;
     place(m, s->run.t, s->run.y);
-    model.dynamics.residual(m->data, s->point, m->work);
+    if (report_not_finite(m, fmi2Error, time)) return 0;
+    evaluate(m, model.dynamics.residual, s->point, model.dynamics.size);
     for (int i = 0; i < model.nx; ++i) {
         s->point[i] = fabs(s->point[i] * s->row_scale[i]);
         if (s->point[i] > s->point[fastest]) fastest = i;
@@ -300,7 +302,13 @@ static int integrate(Instance *m, double length) {
     run->h_next = m->state->step_size > 0 ? m->state->step_size : 1e-6 * length;
     if (m->state->step_size > 0) run->err_prev = m->state->step_error;
 
+    if (m->state->straightened) straighten_roots(m);
+    int steps = 0;
     for (double stop = length; run->t < length;) {
+        if (model.n_roots && ++steps % (m->straightened ? 3 : PATIENCE) == 0) {
+            place(m, run->t, run->y);
+            straighten_roots(m);
+        }
         if (run->t >= stop) stop = length;
         if (!take_step(m, stop)) return explain_failure(m);
         double end = proper_end(m);
@@ -338,7 +346,10 @@ int advance(Instance *m, double until) {
         double slack = time_slack(until);
         double end = s->next_switch < until - slack ? s->next_switch : until;
         if (!update(m, LOOPS) || !check_assertions(m, s->time)) return 0;
-        if (end - s->time > 2 * time_slack(end) && !integrate(m, end - s->time)) return 0;
+        int reached = end - s->time <= 2 * time_slack(end) || integrate(m, end - s->time);
+        s->straightened = m->straightened;
+        m->straightened = 0;
+        if (!reached) return 0;
         set_time(m, end);
         pass_switches(m);
     }
