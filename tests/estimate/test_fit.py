@@ -3,7 +3,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import curve_fit
+from scipy.linalg import expm
+from scipy.optimize import curve_fit, minimize
 
 import pyctrl
 from pyctrl.cli import main
@@ -178,3 +179,62 @@ def test_the_command_writes_what_a_study_can_extend(log, tmp_path, monkeypatch, 
 def test_mistakes_are_named(lag, log, settings, message):
     with pytest.raises(pyctrl.InputError, match=message):
         pyctrl.fit(lag, log({"time": TIME, "x": response(TIME)}), **settings)
+
+
+PINENE = SOURCE.with_name("Pinene.mo")
+PINENE_LOG = {"table": SOURCE.with_name("pinene.csv"), "origin": 0}  # Fuguitt and Hawkins, 1947
+
+
+def test_the_origin_is_where_the_model_starts():
+    found = pyctrl.fit(PINENE, PINENE_LOG, estimate=["k"], noise={"y": 1})
+    published = [5.926e-5, 2.963e-5, 2.047e-5, 2.745e-4, 3.998e-5]
+    assert list(found.parameters.values()) == pytest.approx(published, rel=1e-3)
+    assert (found.ok, found.warnings) == (True, [])
+
+
+def test_default_weights_settle_at_the_most_likely_fit():
+    found = pyctrl.fit(PINENE, PINENE_LOG, estimate=["k"])
+    time, *columns = np.loadtxt(PINENE_LOG["table"], delimiter=",", skiprows=1).T
+
+    def unlikelihood(logarithms):
+        """With an unknown variance for each measurement."""
+        a, b, c, d, e = np.exp(logarithms)
+        rates = np.zeros((5, 5))
+        rates[:, 0], rates[:, 2], rates[:, 4] = (
+            [-a - b, a, b, 0, 0],
+            [0, 0, -c - d, c, d],
+            [0, 0, e, 0, -e],
+        )
+        errors = np.array([100 * expm(rates * t)[:, 0] for t in time]).T - columns
+        return np.log((errors**2).sum(axis=1)).sum()
+
+    likeliest = minimize(unlikelihood, np.log([6e-5, 3e-5, 2e-5, 3e-4, 4e-5]))
+    assert found.ok
+    assert list(found.parameters.values()) == pytest.approx(np.exp(likeliest.x), rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("first", "origin", "shift", "note"),
+    [
+        (2, 0, 0, ""),
+        (-3, 0, 0, ""),
+        (2, 100, 100, ""),
+        (-3, "100 s", 100, ""),
+        (0, "first", 100, ""),
+        (0, None, 100, "If they hold at time 0, set origin"),
+        (0, 0, 1.7e9, "over a hundred times its own length"),
+    ],
+)
+def test_rows_may_begin_before_or_after_the_origin(lag, log, first, origin, shift, note):
+    time = np.arange(first, 10, 0.25)
+    x = np.where(time < 0, 77, response(time))
+    rows = log({"time": time + shift, "u": np.where(time < -1, 5, 1), "x": x})
+    found = pyctrl.fit(lag, {"table": rows, "origin": origin}, estimate=["gain", "tau"])
+    assert found.parameters == pytest.approx({"gain": 2, "tau": 1.5}, rel=1e-5)
+    assert [note in warning for warning in found.warnings] == [True] * bool(note)
+
+
+def test_an_origin_after_the_last_row_is_refused(lag, log):
+    late = {"table": log({"time": TIME, "x": response(TIME)}), "origin": 11}
+    with pytest.raises(pyctrl.InputError, match="before its origin"):
+        pyctrl.fit(lag, late, estimate=["tau"])

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyctrl.core.errors import InputError, listing, located
 from pyctrl.core.options import dotted
+from pyctrl.core.tables.format import option
 from pyctrl.core.units import deviation, quantity
 from pyctrl.estimate.fitting.logs import Log
 from pyctrl.estimate.fitting.results import Fit, Fitted, Match
@@ -51,7 +52,17 @@ def fit_logs(model: Model, table: FitTable, logs: Sequence[Log], steady: bool) -
             places[label] = (name, shooting.node(first).start + model.states.index(name))
     solver = Solver(shooting, noise, table.loss, refine=table.substeps is None)
     _bound(solver, process, table, list(places.values()))
-    return _result(model, shooting, solver, places, table.loss)
+    found = _result(model, shooting, solver, places, table.loss)
+    if not steady and len(states) < len(model.states):
+        found.notes.extend(_late_start(log) for log in logs if log.time[0] > 0)
+    return found
+
+
+def _late_start(log: Log) -> str:
+    said = f"The start values were taken to hold at the first row of {log.name}, {log.time[0]:g} s."
+    if log.origin_given:
+        return f"{said} Its origin is over a hundred times its own length before that."
+    return f"{said} If they hold at time 0, set {option('origin')} to 0."
 
 
 def _estimated(model: Model, table: FitTable) -> list[str]:

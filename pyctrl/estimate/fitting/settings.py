@@ -9,7 +9,7 @@ from pyctrl.core.tables import TableFormat
 
 
 class LogTable(TableFormat):
-    """One record of the plant. It starts at its first row."""
+    """One record of the plant. It starts at its `origin`, or else at its first row."""
 
     table: str
     """A file with a time column, relative to the study file."""

@@ -10,6 +10,7 @@ from pyctrl.estimate.fitting.losses import rooted
 from pyctrl.estimate.fitting.shooting import Shooting, Shot
 
 _ROUNDS, _EVALUATIONS, _MOST_SUBSTEPS = 25, 40, 64
+_REWEIGHTINGS = 14  # after which the noise is kept as it is, so that a slow drift ends
 _CLOSED = 1e-7  # a gap, relative to the state's nominal size
 _LEAST_NOISE = 1e-6  # of a measurement's size: exact data must not get infinite weight
 _INTEGRATION_ERROR = 0.05  # in standard deviations of the noise
@@ -39,19 +40,21 @@ class Solver:
         unknowns, shot = self._first()
         noise = self._noise(shot)
         shot = self._plain(unknowns, noise) or shot
-        shift, stiffness, last_gap = np.zeros(len(shot.gaps)), 3.0, np.inf
+        multipliers, stiffness, last_gap = np.zeros(len(shot.gaps)), 3.0, np.inf
         failure, coarse = f"It had not settled after {_ROUNDS} rounds.", False
-        for _ in range(_ROUNDS):
+        for done in range(_ROUNDS):
             # A gap weighs a few times what the data say of the states.
             slopes = np.linalg.norm(shot.misfit[:, len(shooting.free) : -1], axis=0)
             weight = stiffness * max(slopes.max(initial=0), 1.0)
-            unknowns, converged = self._minimize(unknowns, noise, weight, shift)
+            unknowns, converged = self._minimize(unknowns, noise, weight, multipliers / weight**2)
             shot = self._plain(unknowns, noise) or shot
             gap, found = np.abs(shot.gaps[:, -1]).max(initial=0), self._noise(shot)
-            settled = np.allclose(found, noise, rtol=0.02, atol=0)
-            shift = (shift + shot.gaps[:, -1]) * settled
+            change = np.abs(np.log(found / noise)).max()
+            settled = change < 0.02 or (done >= _REWEIGHTINGS and change < 0.2)
+            # Dropping the multipliers opens the gaps, which changes the residuals and so the noise.
+            multipliers = (multipliers + weight**2 * shot.gaps[:, -1]) * (change < 0.5)
             if settled and gap > max(0.1 * last_gap, _CLOSED) and stiffness < 1e4:
-                stiffness, shift = 10 * stiffness, shift / 100
+                stiffness *= 10
             last_gap = gap if settled else np.inf
             if not settled:
                 noise, shot = found, self._plain(unknowns, found) or shot
