@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from pyctrl.analysis.linear import in_symbols, ordered_eigenvalues, without_algebraics
-from pyctrl.analysis.steady import moving_states
+from pyctrl.analysis.steady import moving_states, passed_limits
 from pyctrl.model import Model, with_values
 from pyctrl.model.formulas import Formula, Vocabulary
 from pyctrl.model.language.values import column
@@ -114,6 +114,15 @@ class Balance:
             if not held and assertion.fatal and not assertion.initial_only:
                 return f"the assert at {assertion.location}"
         return ""
+
+    def outside(self, point: np.ndarray) -> str:
+        """How a point breaks the source's `min`, `max` or asserts, if it does."""
+        values, low, high, _ = (a.full().ravel() for a in self._variables(point, self.known))
+        names = list(self.model.variables)
+        beyond = np.flatnonzero((values < low - self._slack) | (values > high + self._slack))
+        passed = passed_limits(self.model, {names[k]: values[k] for k in beyond})
+        broken = self.broken(point, self.known)
+        return passed or (broken and f"{broken} fails")
 
     def within_limits(self, states: np.ndarray) -> dict[str, float]:
         limits = np.array([(self.model[n].minimum, self.model[n].maximum) for n in self.states])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyctrl.analysis.balance import Balance
-from pyctrl.analysis.steady import nearest_steady_state
+from pyctrl.analysis.steady import OutsideLimits, nearest_steady_state
 from pyctrl.core.errors import RunError
 
 MOST_STEADY_STATES = 12
@@ -34,6 +34,21 @@ def steady_points(balance: Balance, starts: int) -> list[np.ndarray]:
             found.append(root)
     found[first:] = sorted(found[first:], key=lambda p: np.linalg.norm((p - centre) / scale))
     return found[:MOST_STEADY_STATES]
+
+
+def steady_point_outside(balance: Balance, starts: int) -> np.ndarray | None:
+    """One that breaks the source's limits, for where there is none that keeps them."""
+    try:
+        nearest_steady_state(balance.model)
+    except OutsideLimits as error:
+        return error.point
+    except RunError:
+        scale = np.maximum(balance.nominal, np.abs(balance.start))
+        for guess in _guesses(balance, balance.start, scale, starts):
+            root = balance.finder.solve(guess, balance.known, scale, patient=False)
+            if root is not None and is_isolated(balance, root):
+                return root
+    return None
 
 
 def is_isolated(balance: Balance, point: np.ndarray) -> bool:

@@ -8,7 +8,12 @@ import numpy as np
 
 from pyctrl.analysis.balance import Balance, SteadyState, growing
 from pyctrl.analysis.cycles import Cycle, CycleSearch
-from pyctrl.analysis.equilibria import MOST_STEADY_STATES, is_isolated, steady_points
+from pyctrl.analysis.equilibria import (
+    MOST_STEADY_STATES,
+    is_isolated,
+    steady_point_outside,
+    steady_points,
+)
 from pyctrl.analysis.linear import Linearization, linearize
 from pyctrl.analysis.motion import Motion, Simulator, time_scale
 from pyctrl.analysis.steady import drifting
@@ -40,12 +45,18 @@ class OperatingPoint:
 
     model: Model
     steady_states: list[SteadyState] = field(default_factory=list)
+    outside: str = ""  # if no steady state keeps the source's limits, how one breaks them
     linear: Linearization | None = None
     steps: list[StepResponse] = field(default_factory=list)
     cycles: list[Cycle] = field(default_factory=list)
     axes: Sequence[Formula] = ()
     paths: list[Motion] = field(default_factory=list)  # of the phase portrait
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def outside_remark(self) -> str:
+        kind = "".join(f" ({steady.kind})" for steady in self.steady_states)
+        return f"a steady state{kind} exists only outside the source's limits, where {self.outside}"
 
 
 def examine(point: OperatingPoint, plan: PointPlan, simulator: Simulator) -> None:
@@ -55,6 +66,10 @@ def examine(point: OperatingPoint, plan: PointPlan, simulator: Simulator) -> Non
     if found and not balance.states and drifting(found[0].model):
         found = []
     point.steady_states, point.axes = found, plan.portrait
+    if not found and (root := steady_point_outside(balance, plan.starts)) is not None:
+        point.outside = balance.outside(root)
+    elif len(found) == 1:  # the others that the search keeps are all within the limits
+        point.outside = balance.outside(found[0].point)
     point.notes += _remarks(balance, found)
     origin = found[0].model if found else plan.model
     try:

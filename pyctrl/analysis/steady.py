@@ -1,6 +1,7 @@
 """Steady states."""
 
 import logging
+from collections.abc import Mapping
 
 import casadi as ca
 import numpy as np
@@ -10,6 +11,12 @@ from pyctrl.model import Model, with_values
 from pyctrl.model.roots import RootFinder
 
 _log = logging.getLogger("pyctrl")
+
+
+class OutsideLimits(RunError):
+    """The only steady state that was found breaks a `min` or `max`. `point` is its root."""
+
+    point: np.ndarray
 
 
 def steady_state(model: Model, time: float = 0.0) -> Model:
@@ -47,6 +54,7 @@ def nearest_steady_state(model: Model, time: float = 0.0) -> Model:
     lowest, highest = (
         np.array([(model[n].minimum, model[n].maximum) for n in names]).reshape(-1, 2).T
     )
+    outside = None
     for span in (0.0, *np.logspace(0, 8, 9)):
         if span and (later := _after(model, time, x, z, span)):
             x, z = later
@@ -63,14 +71,31 @@ def nearest_steady_state(model: Model, time: float = 0.0) -> Model:
             if np.all((states >= lowest - slack) & (states <= highest + slack)):
                 states = np.clip(states, lowest, highest)
                 return with_values(model, dict(zip(names, states.tolist(), strict=True)))
+            outside = root
     inputs = listing(
         f"{name} = {value:g}" for name, value in zip(model.inputs, model.u0, strict=True)
     )
-    raise RunError(
-        f"No steady state of {model.name} was found within its limits"
-        f"{f' for {inputs}' if inputs else ''}. "
-        "Check that it has one, or set the states closer to it."
-    )
+    said = f"No steady state of {model.name} was found within its limits"
+    said += f" for {inputs}." if inputs else "."
+    if outside is None:
+        raise RunError(f"{said} Check that it has one, or set the states closer to it.")
+    passed = passed_limits(model, dict(zip(names, outside.tolist(), strict=False)))
+    error = OutsideLimits(f"{said} There is one where {passed}. Change the inputs or the limits.")
+    error.point = outside
+    raise error
+
+
+def passed_limits(model: Model, values: Mapping[str, float]) -> str:
+    """Those values that are beyond their `min` or `max`, in words."""
+    passed = []
+    for name, value in values.items():
+        v = model[name]
+        unit = f" {v.unit}" * (v.unit not in ("", "1"))
+        if value < v.minimum:
+            passed.append(f"{name} = {value:.5g}{unit} is below its min of {v.minimum:g}{unit}")
+        elif value > v.maximum:
+            passed.append(f"{name} = {value:.5g}{unit} is above its max of {v.maximum:g}{unit}")
+    return listing(passed, 3)
 
 
 def drifting(model: Model, time: float = 0.0) -> list[str]:

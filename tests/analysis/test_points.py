@@ -111,3 +111,31 @@ def test_the_paths_of_a_portrait_start_on_both_sides_of_the_cycle(point):
     radii = np.array([np.hypot(path["x"], path["y"])[[0, -1]] for path in paths])
     assert radii[:, 0].min() < 0.1 < 0.6 < radii[:, 0].max()
     assert radii[:, 1] == pytest.approx(0.5, rel=1e-4)
+
+
+def test_a_steady_state_outside_the_limits_is_told(tmp_path):
+    found = pyctrl.analyze("Textbook.CoupledTanks", tmp_path, steps={}, portrait=[], starts=5)
+    level = (0.4 * 0.1 * 7.1 / 0.02) ** 2 / (2 * 9.81)
+    said = f"z2 = {level:.5g} m is above its max of 5 m"
+    assert found.points["nominal"].steady_states == []
+    assert "exists only outside" in found.lines()[0][1]
+    for file in ("analysis.json", "report.html"):
+        assert said in (tmp_path / file).read_text(encoding="utf-8")
+    with pytest.raises(pyctrl.RunError, match=said):
+        pyctrl.steady_state(found.request.model)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("Real x(start=1, min=0); equation der(x) = x + 2;", "x = -2 is below its min of 0"),
+        (
+            "Real x(start=1), y(max=3) = 2*x; equation der(x) = 2 - x;",
+            "y = 4 is above its max of 3",
+        ),
+        ("Real x(start=1, max=3); equation der(x) = 1 + x^2;", "no steady state"),
+    ],
+)
+def test_any_variable_may_be_outside(write, text, said):
+    found = pyctrl.analyze(write("M.mo", f"model M {text} end M;"), steps={}, starts=5)
+    assert found.lines()[0][1].endswith(said)

@@ -68,6 +68,8 @@ def _a(kind: str) -> str:
 
 def _of_point(point: OperatingPoint) -> str:
     found = [_a(steady.kind) for steady in point.steady_states] or ["no steady state was found"]
+    if point.outside:
+        found = [point.outside_remark]
     for cycle in point.cycles:
         kind = "a limit cycle" if cycle.attracts else "closed orbits"
         found.append(f"{kind} of {duration(cycle.period)}")

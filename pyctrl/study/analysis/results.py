@@ -46,6 +46,8 @@ class Analysis:
         lines = []
         for name, point in self.points.items():
             found = [steady.kind for steady in point.steady_states] or ["no steady state"]
+            if point.outside:
+                found = [point.outside_remark]
             found += [f"a cycle of {cycle.period:.5g} s" for cycle in point.cycles]
             lines.append((name, ", ".join(found)))
         for name, branch in self.branches.items():
@@ -76,6 +78,7 @@ def _point(point: OperatingPoint, outputs: Sequence[Formula]) -> dict[str, Any]:
     return {
         "set": dict(point.model.changes),
         "notes": point.notes,
+        "outside_limits": point.outside or None,
         "steady_states": [_steady(steady, outputs) for steady in point.steady_states],
         "linear": point.linear and _linear(point.linear),
         "steps": [
