@@ -3,17 +3,20 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pyctrl.analysis import linear
 from pyctrl.core.errors import located
-from pyctrl.core.files import require_writable, write_text
+from pyctrl.core.files import require_writable
+from pyctrl.core.interrupts import uninterrupted
 from pyctrl.core.options import merged
 from pyctrl.core.progress import announce
 from pyctrl.fmu import Backend
 from pyctrl.model import Flattener, Model
 from pyctrl.report.files import versions, write_json
+from pyctrl.report.folder import ResultFolder
 from pyctrl.study.analysis.request import Request
 from pyctrl.study.analysis.results import Analysis
 from pyctrl.study.analysis.runner import run_analysis
@@ -52,12 +55,19 @@ def analyze(
         run_analysis(analysis)
     finally:
         if output is not None and (analysis.points or analysis.failures):
-            from pyctrl.report.analysis.page import report_html
-
-            announce("Writing the report")
-            write_json(analysis.summary() | {"versions": versions()}, Path(output, "analysis.json"))
-            write_text(Path(output, "report.html"), report_html(analysis))
+            with uninterrupted():
+                _write(analysis, ResultFolder(Path(output)))
     return analysis
+
+
+def _write(analysis: Analysis, folder: ResultFolder) -> None:
+    from pyctrl.report.analysis.page import report_html
+
+    announce("Writing the report")
+    summary = analysis.summary() | {"versions": versions()}
+    folder.write("analysis.json", partial(write_json, summary))
+    folder.write_text("report.html", report_html(analysis))
+    folder.require_all()
 
 
 def linearize(

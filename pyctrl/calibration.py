@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pyctrl.core.errors import InputError, located
-from pyctrl.core.files import require_writable, write_text
+from pyctrl.core.files import require_writable
+from pyctrl.core.interrupts import uninterrupted
 from pyctrl.core.options import checked, dotted, merged, require_known_keys
 from pyctrl.core.progress import announce
 from pyctrl.estimate.fitting import export
@@ -16,6 +18,7 @@ from pyctrl.estimate.fitting.results import Fit
 from pyctrl.estimate.fitting.settings import FitTable
 from pyctrl.model import Flattener, Model, with_values
 from pyctrl.report.files import versions, write_json
+from pyctrl.report.folder import ResultFolder
 from pyctrl.study.reading import anchored
 from pyctrl.study.schema import BeliefTable, StudyFile
 from pyctrl.study.subject import Subject, load_model, study_of
@@ -69,7 +72,8 @@ def fit(
         if is_loaded:
             origin |= {"source": str(model.source.files[-1])} if model.source.files else {}
             origin["set"] = dict(model.changes)
-        _write(found, origin, Path(output))
+        with uninterrupted():
+            _write(found, origin, ResultFolder(Path(output)))
     return found
 
 
@@ -94,12 +98,13 @@ def _read(table: FitTable, folder: Path, model: Model) -> list[Log]:
     return logs
 
 
-def _write(found: Fit, origin: dict[str, Any], folder: Path) -> None:
+def _write(found: Fit, origin: dict[str, Any], folder: ResultFolder) -> None:
     from pyctrl.report.fit import report_html
 
     announce("Writing the report")
-    write_json(found.summary() | {"versions": versions()}, folder / "fit.json")
+    folder.write("fit.json", partial(write_json, found.summary() | {"versions": versions()}))
     if found.ok:
-        write_text(folder / "fitted.toml", export.study_text(found, origin, folder))
-        write_text(folder / f"{export.class_name(found)}.mo", export.modelica_text(found))
-    write_text(folder / "report.html", report_html(found))
+        folder.write_text("fitted.toml", export.study_text(found, origin, folder.path))
+        folder.write_text(f"{export.class_name(found)}.mo", export.modelica_text(found))
+    folder.write_text("report.html", report_html(found))
+    folder.require_all()

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from pyctrl.core.errors import InputError, located, suggestion
-from pyctrl.core.files import require_writable, write_text
+from pyctrl.core.files import require_writable
+from pyctrl.core.interrupts import uninterrupted
 from pyctrl.core.progress import announce
+from pyctrl.report.folder import ResultFolder
 from pyctrl.study import Study, load_study
 from pyctrl.study.schema import SweepTable
 from pyctrl.sweeps.picking import check_pick, pick_scenarios, with_picked
@@ -53,7 +55,8 @@ def sweep(
             complete(results, workers, scheduler)
     finally:
         if output is not None and any(results.runs.values()):
-            _write(results, folder)
+            with uninterrupted():
+                _write(results, ResultFolder(folder))
     return results
 
 
@@ -75,10 +78,11 @@ def _checked(study: Study) -> tuple[SweepTable, Plants]:
     return table, plants
 
 
-def _write(results: SweepResults, folder: Path) -> None:
+def _write(results: SweepResults, folder: ResultFolder) -> None:
     from pyctrl.report.sweep.files import write_files
     from pyctrl.report.sweep.page import report_html
 
     announce("Writing the report")
     write_files(results, folder)
-    write_text(folder / "report.html", report_html(results))
+    folder.write_text("report.html", report_html(results))
+    folder.require_all()

@@ -15,6 +15,9 @@ Source = Annotated[
         "OilGas.Systems.WellNetwork.",
     ),
 ]
+Strict = Annotated[
+    bool, typer.Option("--strict", help="Exit with 1 if any step of a closed loop failed.")
+]
 StudyName = Annotated[
     str, typer.Argument(metavar="STUDY", help="A TOML file, or the name of a bundled study.")
 ]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pyctrl.cli.arguments import StudyName
+from pyctrl.cli.arguments import Strict, StudyName
 from pyctrl.core.errors import RunError
 from pyctrl.core.garbage import uncollected
 from pyctrl.core.progress import shown_on_terminal
@@ -21,6 +21,7 @@ def compare(
         Path | None,
         typer.Option("--output", "-o", metavar="DIR", help="By default, results/<study>."),
     ] = None,
+    strict: Strict = False,
 ) -> None:
     """Run a study's methods against the plant, and write a report."""
     with uncollected():
@@ -32,12 +33,21 @@ def compare(
             results = comparison.compare(study, folder)
     except KeyboardInterrupt:
         raise RunError(f"Interrupted. What had finished is in {folder}.") from None
+    from pyctrl.report.page import headlines
+
     _print_table(results)
-    print(f"Report: {folder / 'report.html'}")
+    for headline in headlines(results):
+        print(headline)
+    if report := results.files["report.html"]:
+        print(f"Report: {folder / report}")
     for name, run in results.items():
-        if run.status == "failed":
+        if run.message:
             print(f"{name}: {run.message}", file=sys.stderr)
-    if not results.ok:
+        elif run.failed_steps:
+            count = f"{run.failed_steps:,} of {len(run.steps):,} steps failed"
+            print(f"{name}: {count}. {run.failure_cause}", file=sys.stderr)
+    has_failed_steps = any(run.failed_steps for run in results.values())
+    if not results.ok or results.unwritten or (strict and has_failed_steps):
         raise typer.Exit(1)
 
 
@@ -47,10 +57,15 @@ def _print_table(results: "Results") -> None:
     from rich.table import Table
     from rich.text import Text
 
-    table = Table("Method", "Status", "Cost", "Max violation", "Solve (s)", box=box.SIMPLE_HEAD)
+    from pyctrl.report.shell.display import counted
+
+    total = any(run.total_cost != run.cost for run in results.values())
+    costs = ["Cost", "Total cost"][: 1 + total]
+    table = Table("Method", "Status", *costs, "Max violation", "Solve (s)", box=box.SIMPLE_HEAD)
     for name, run in results.items():
-        status = f"{run.failed_steps} failed steps" if run.failed_steps else run.status
-        figures = ((run.cost, ".7g"), (run.max_violation, ".3g"), (run.solve_seconds, ".3g"))
+        status = counted(run.failed_steps, "failed step") if run.failed_steps else run.status
+        figures = [(run.cost, ".7g"), (run.total_cost, ".7g")][: 1 + total]
+        figures += [(run.max_violation, ".3g"), (run.solve_seconds, ".3g")]
         cells = ["-" if value is None else format(value, style) for value, style in figures]
         table.add_row(Text(name), "failed" if run.status == "failed" else status, *cells)
     Console().print(table)

@@ -54,6 +54,7 @@ def simulate(
     """Run the plant's FMU, and write every variable to a CSV file."""
     from pyctrl import study
     from pyctrl.report.files import write_csv
+    from pyctrl.report.folder import ResultFolder
 
     if output.is_dir():
         raise InputError(f"{output} is a folder. Name a file, as in {output / 'run.csv'}.")
@@ -77,7 +78,10 @@ def simulate(
             max_step=max_step,
         )
     if len(trace.time):
-        write_csv(trace, output)
+        folder = ResultFolder(output.parent)
+        folder.write(output.name, lambda path: write_csv(trace, path))
+        for problem in folder.problems.values():
+            raise RunError(f"{problem} {trace.message}".rstrip())
         print(f"{len(trace.time)} rows: {output}")
     if trace.status == "failed":
         raise RunError(trace.message)

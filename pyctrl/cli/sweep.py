@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pyctrl.cli.arguments import StudyName
+from pyctrl.cli.arguments import Strict, StudyName
 from pyctrl.core.errors import RunError
 from pyctrl.core.progress import shown_on_terminal
 
@@ -31,6 +31,7 @@ def sweep(
         str | None,
         typer.Option(metavar="ADDRESS", help="A Dask scheduler, as in tcp://127.0.0.1:8786."),
     ] = None,
+    strict: Strict = False,
 ) -> None:
     """Run a study's methods on many plants. The same command resumes."""
     from pyctrl import robustness
@@ -50,7 +51,8 @@ def sweep(
         print(f"The study with the picked scenarios: {folder / 'picked.toml'}")
     print(f"Report: {folder / 'report.html'}")
     _print_failures(results, folder)
-    if not results.ok:
+    has_failed_steps = any(run.failed_steps for runs in results.values() for run in runs.values())
+    if not results.ok or (strict and has_failed_steps):
         raise typer.Exit(1)
 
 
@@ -62,7 +64,7 @@ def _print_table(results: "SweepResults") -> None:
 
     from pyctrl.sweeps.statistics import risk, worst_plant
 
-    score = Text(f"Mean {results.table.production or 'cost'}")
+    score = Text(f"Mean {results.score_name}")
     table = Table("Method", "Unsafe plants", "95 % interval", box=box.SIMPLE_HEAD)
     table.add_column(score)
     table.add_column("Worst plant")
@@ -83,7 +85,7 @@ def _print_failures(results: "SweepResults", folder: Path) -> None:
         f"{method}, plant {plant}: {run.message}"
         for method in results
         for plant, run in results[method].items()
-        if run.status != "ok"
+        if run.failed
     ]
     if len(lines) > _MOST_FAILURES:
         lines[_MOST_FAILURES:] = [f"All {len(lines):,} failures are in {folder / 'runs.csv'}."]

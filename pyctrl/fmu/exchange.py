@@ -114,9 +114,10 @@ class ModelExchange:
             if (crossed or wants_event or is_due) and not self._ended:
                 self.instance.fmu.enterEventMode()
                 self._finish_event()
-            self.instance.pass_step()
-            negligible = 1e-7 * min(until - start, 1e3 * self.max_step)
-            stalls = stalls + 1 if self.time - start <= negligible else 0
+            is_stalling = self.time - start <= 1e-7 * min(until - start, 1e3 * self.max_step)
+            if not is_stalling:  # or else a failed trial point is the likely cause
+                self.instance.pass_step()
+            stalls = stalls + 1 if is_stalling else 0
             if stalls > _MOST_STALLS:
                 raise FmuError("the solver makes no headway; a condition may switch without end")
 

@@ -45,7 +45,10 @@ def write_summary(results: Results, path: Path) -> None:
         "route": vars(study.route),
         "versions": versions(),
         "units": {name: study.plant.variables[name].unit for name in study.plant.varying},
-        "methods": {name: run.summary() | {"csv": csv_name(name)} for name, run in results.items()},
+        "methods": {
+            name: run.summary() | {"csv": results.files.get(csv_name(name), csv_name(name))}
+            for name, run in results.items()
+        },
     }
     write_json(summary, path)
 

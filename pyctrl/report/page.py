@@ -7,7 +7,7 @@ from pprint import pformat
 from pyctrl.core.options import dotted
 from pyctrl.report.comparison.effort import settings, step_times
 from pyctrl.report.comparison.entrants import entrants_of
-from pyctrl.report.comparison.finding import contests_of, finding
+from pyctrl.report.comparison.finding import contests_of, finding, headline
 from pyctrl.report.comparison.histories import cross_plots, histories
 from pyctrl.report.comparison.observers import estimation, timeline
 from pyctrl.report.comparison.predictions import forecasts, plans
@@ -50,6 +50,13 @@ def report_html(results: Results) -> str:
     sections = [attempted(title, draw) for title, draw in parts.items()]
     subtitle = f"pyctrl comparison · {counted(len(entrants), 'method')} on {study.model.name}"
     return document(study.title, subtitle, study.file.description, sections)
+
+
+def headlines(results: Results) -> list[str]:
+    """The report's own, for a terminal."""
+    contests = contests_of(results.study, entrants_of(results, Subjects(results)))
+    titles = [f"{contest.title}: " * (len(contests) > 1) for contest in contests]
+    return [title + headline(contest)[0] for title, contest in zip(titles, contests, strict=True)]
 
 
 def _recipe(results: Results) -> list[Block]:

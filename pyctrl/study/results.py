@@ -1,5 +1,7 @@
 """What came of running the methods on the plant."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
@@ -27,6 +29,10 @@ class StepRecord:
     message: str
     iterations: int
     cost: float | None = None
+
+    @property
+    def failed(self) -> bool:
+        return self.status in ("failed", "relaxed")
 
 
 @dataclass(eq=False, repr=False)
@@ -97,6 +103,9 @@ class Run(Trace):
     kind: str = ""
     closed_loop: bool = False
     cost: float | None = None
+    terminal_cost: float | None = None  # None where a loop does not reach the end of the task
+    penalty: float | None = None  # of the study's own soft constraints
+    total_cost: float | None = None  # by which methods are ranked
     predicted_cost: float | None = None
     violations: dict[str, float] = field(default_factory=dict)
     violated_during: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
@@ -106,6 +115,7 @@ class Run(Trace):
     iterations: float | None = None  # in closed loop, the mean of a step
     variables: int | None = None
     constraints: int | None = None
+    sample_time: float | None = None
     steps: list[StepRecord] = field(default_factory=list)
     predictions: dict[float, Prediction] = field(default_factory=dict)  # by when they were made
     estimation: "Estimation | None" = None
@@ -117,14 +127,40 @@ class Run(Trace):
 
     @property
     def failed_steps(self) -> int:
-        return sum(step.status in ("failed", "relaxed") for step in self.steps)
+        return sum(step.failed for step in self.steps)
+
+    @property
+    def mostly_failed(self) -> bool:
+        """Its figures then say little of the method, and it cannot win."""
+        return 2 * self.failed_steps > len(self.steps)
+
+    @property
+    def failure_cause(self) -> str:
+        """The commonest one among the failed steps, as the first such step gave it."""
+        alike = defaultdict(list)
+        for step in self.steps:
+            if step.failed:
+                alike[re.sub(r"[-+.e]*\d", "", step.message.partition(". ")[0])].append(step)
+        first = max(alike.values(), key=len)[0] if alike else None
+        return f"At {first.time:g} s: {first.message}" if first else ""
+
+    @property
+    def worst_step(self) -> StepRecord | None:
+        """The slowest."""
+        return max(self.steps, key=lambda step: step.seconds, default=None)
+
+    @property
+    def overrun_steps(self) -> list[float]:
+        """The times of those that took longer than the sample time."""
+        return [step.time for step in self.steps if step.seconds > (self.sample_time or np.inf)]
 
     def _repr_html_(self) -> str:
         figures = notebook.table(("Figure", ""), self._figures().items())
         return self._heading_html(self.name) + figures + self._variables_html("Variables")
 
     def _figures(self) -> dict[str, Any]:
-        keys = ("kind", "status", "cost", "max_violation", "solve_seconds", "failed_steps")
+        keys = ["kind", "status", "cost", "total_cost", "max_violation"]
+        keys += ["solve_seconds", "failed_steps"]
         own = {f"indicators.{n}" if n in keys else n: v for n, v in self.indicators.items()}
         return {key: getattr(self, key) for key in keys} | own
 
@@ -134,11 +170,13 @@ class Run(Trace):
             *("kind", "status", "message", "cost", "predicted_cost", "violations", "max_violation"),
             *("violated_during", "indicators", "solve_seconds", "setup_seconds", "iterations"),
             *("variables", "constraints", "failed_steps", "max_step"),
+            *("terminal_cost", "penalty", "total_cost", "mostly_failed", "overrun_steps"),
         )
         records = {"estimation": self.estimation, "diagnosis": self.diagnosis}
         observed = {key: kept.summary() for key, kept in records.items() if kept and kept.time}
         marked = [vars(step) for step in self.steps if step.status != "ok"]
-        return {key: getattr(self, key) for key in keys} | {"marked_steps": marked} | observed
+        steps = {"worst_step": self.worst_step and vars(self.worst_step), "marked_steps": marked}
+        return {key: getattr(self, key) for key in keys} | steps | observed
 
 
 class Results(Mapping[str, Run]):
@@ -148,6 +186,8 @@ class Results(Mapping[str, Run]):
         self.study = study
         self.runs: dict[str, Run] = {}
         self.plant_tool = ""
+        self.files: dict[str, str | None] = {}  # what each result file came to be called
+        self.unwritten: list[str] = []  # why a file is not under its usual name
 
     def __getitem__(self, name: str) -> Run:
         if name not in self.runs:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pyctrl.control.controller import Controller, Feedback
 from pyctrl.core.errors import InputError, RunError, listing, located
+from pyctrl.core.interrupts import interruptible, stop_if_interrupted
 from pyctrl.core.progress import announce
 from pyctrl.fmu import Plant
 from pyctrl.model.signals import NUDGE, Constant, Signal
@@ -41,7 +42,7 @@ class Runner:
     def run(self) -> None:
         settings = self._method.settings
         try:
-            with located(f"methods.{self._method.family}"):
+            with interruptible(), located(f"methods.{self._method.family}"):
                 if isinstance(settings, Feedback):
                     self._close_the_loop(settings, self._fault_free_residuals(settings))
                 else:
@@ -59,6 +60,7 @@ class Runner:
         announce(f"Solving {run.name}")
         began = clock.perf_counter()
         plan = transcription.plan(self._formulation)
+        stop_if_interrupted()
         run.setup_seconds = clock.perf_counter() - began - plan.seconds
         run.solve_seconds, run.iterations = plan.seconds, plan.iterations
         run.variables, run.constraints = plan.variables, plan.constraints
@@ -99,6 +101,7 @@ class Runner:
         observation = Observation(study, self._method.loop, sample, used, fault_free)
         run.setup_seconds = clock.perf_counter() - began
         run.variables, run.constraints = controller.size
+        run.sample_time = sample
         if unseen := [name for name in controller.needs if name not in observation.provides]:
             raise InputError(
                 f"It needs {listing(unseen)}. Add that to 'measured' in [loop], or give the method "
@@ -125,6 +128,8 @@ class Runner:
                     recorder, saboteur, self._stop if k == count - 1 else (k + 1) * sample, inputs
                 )
             recorder.finish(saboteur.actuated(self._signals))
+        if run.mostly_failed:
+            run.message = f"{run.failed_steps:,} of {count:,} steps failed. {run.failure_cause}"
 
     def _advance(
         self, recorder: Recorder, saboteur: Saboteur, until: float, inputs: Mapping[str, Signal]
@@ -142,6 +147,7 @@ class Runner:
         began = clock.perf_counter()
         step = controller.step(time, seen)
         seconds = clock.perf_counter() - began
+        stop_if_interrupted()
         self.result.steps.append(
             StepRecord(time, seconds, step.status, step.message, step.iterations, step.cost)
         )

@@ -2,20 +2,17 @@
 
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from pyctrl.core.errors import InputError, located
 from pyctrl.model.formulas import Formula, Limit, Vocabulary
+from pyctrl.model.signals import Signal
 from pyctrl.optimize.formulation import Formulation
 from pyctrl.study.recorder import Samples
 from pyctrl.study.results import Run
 from pyctrl.study.schema import IndicatorTable
-
-# A limit counts as broken in time only beyond this share of its quantity's size. Less than that is
-# what solvers and integrators leave when a plan rests on the limit.
-_NOTICEABLE = 1e-5
+from pyctrl.study.violations import ConstraintCheck, Measured, spans
 
 
 @dataclass(frozen=True)
@@ -26,7 +23,7 @@ class _Indicator:
 
 
 class Scorer:
-    """Scores any run on the study's own problem."""
+    """Scores any run on the study's own problem. `signals` are the true ones."""
 
     def __init__(
         self,
@@ -34,13 +31,15 @@ class Scorer:
         indicators: Mapping[str, IndicatorTable],
         vocabulary: Vocabulary,
         shown_by_plant: Container[str],
+        signals: Mapping[str, Signal],
     ) -> None:
         self._formulation = f = formulation
-        stated = [c for c in f.constraints if not f.uses_unknowns(c.limit.excess)]
-        # The Modelica source may bound a variable that another tool's plant does not show.
-        shown = [c for c in stated if not c.declared or c.limit.quantity.text in shown_by_plant]
-        self.limits = [c.limit for c in shown if not c.terminal] + f.control_limits()
-        self._final_limits = [c.limit for c in shown if c.terminal]
+        self._references = {n: s for n, s in signals.items() if n not in shown_by_plant}
+        self._check = ConstraintCheck(f, shown_by_plant, self._references)
+        self.limits = [c.limit for c in self._check.path]
+        terminal = [c.limit for c in self._check.terminal]
+        self.by_name = {limit.name: limit for limit in (*terminal, *self.limits)}
+        self.soft = self._check.soft  # names
         self._indicators: dict[str, _Indicator] = {}
         for name, table in indicators.items():
             with located(f"indicators.{name}"):
@@ -48,7 +47,7 @@ class Scorer:
                     raise InputError("That name is taken. Rename the indicator.")
                 self._indicators[name] = self._read(table, vocabulary)
         measured = [i for i in self._indicators.values() if i.table.measure != "value"]
-        limits = [*self.limits, *self._final_limits, *(x for i in measured for x in i.limits)]
+        limits = [*self.limits, *terminal, *(x for i in measured for x in i.limits)]
         self.formulas = [f.cost, f.node_cost, f.terminal, *(limit.excess for limit in limits)]
         self.formulas += [i.formula for i in measured if i.formula]
         if any(map(f.uses_unknowns, self.formulas[:3])):
@@ -65,7 +64,15 @@ class Scorer:
         """The times at which something that is measured jumps, begins or ends."""
         times = [t for formula in self.formulas for t in formula.switch_times(0, stop)]
         times += [t for i in self._indicators.values() for t in (i.table.start, i.table.stop) if t]
-        return times + self._nodes(stop).tolist()
+        times += filter(None, [self._formulation.problem.ends_at])
+        return times + self._nodes(stop).tolist() + self._check.instants(stop).tolist()
+
+    def end_of_task(self, stop: float, closed_loop: bool) -> float | None:
+        """When the terminal cost and constraints apply. A loop may never get there."""
+        ends_at = self._formulation.problem.ends_at
+        if ends_at and ends_at <= stop * (1 + 1e-9):
+            return ends_at
+        return None if closed_loop else stop
 
     def score(self, run: Run, samples: Samples, stop: float) -> None:
         """Fill in the run's figures. One that was cut short has violations but no cost."""
@@ -73,32 +80,20 @@ class Scorer:
         if not len(samples.time):
             return
         f, time = self._formulation, samples.time
-        columns: dict[str, Any] = {**run.constants, **samples.columns, "time": time}
+        measured = Measured(run, samples, self._references)
+        values = measured.along
         complete = bool(len(run.time) and run.time[-1] >= stop)
-
-        def values(formula: Formula) -> np.ndarray:
-            return np.broadcast_to(formula(columns), (formula.size, len(time)))
-
-        def excess(limit: Limit) -> np.ndarray:
-            """Above zero where the limit is noticeably broken."""
-            return np.asarray(
-                values(limit.excess).max(axis=0)
-                - _NOTICEABLE * np.abs(values(limit.quantity)).max()
-            )
-
-        for limit in self.limits + self._final_limits * (complete and not run.closed_loop):
-            during = slice(-1, None) if limit in self._final_limits else slice(None)
-            worst = float(values(limit.excess)[:, during].max(initial=0.0)) + 0.0
-            run.violations[limit.name] = max(worst, run.violations.get(limit.name, 0.0))
-            if worst and (spans := _spans(time[during], excess(limit)[during])):
-                run.violated_during[limit.name] = sorted(
-                    run.violated_during.get(limit.name, []) + spans
-                )
+        end = self.end_of_task(stop, run.closed_loop) if complete else None
+        penalty = self._check.measure(run, measured, stop, end)
         if not complete:
             return
-        at_nodes = np.searchsorted(time, self._nodes(stop)) - 1
-        cost = samples.weights @ values(f.cost)[0] + values(f.node_cost)[0, at_nodes].sum()
-        run.cost = _finite(cost + (0 if run.closed_loop else values(f.terminal)[0, -1]))
+        at_nodes = measured.before(self._nodes(stop))
+        running = samples.weights @ values(f.cost)[0] + values(f.node_cost)[0, at_nodes].sum()
+        at_end = np.array([] if end is None else [end])
+        terminal = values(f.terminal)[0, measured.before(at_end)].sum()
+        run.cost = _finite(running + (0 if run.closed_loop else terminal))
+        run.terminal_cost = None if end is None else _finite(terminal)
+        run.penalty, run.total_cost = _finite(penalty), _finite(running + terminal + penalty)
         for name, indicator in self._indicators.items():
             table = indicator.table
             within = (time > (table.start or 0)) & (
@@ -116,8 +111,10 @@ class Scorer:
                     table.measure, values(indicator.formula)[:, within], samples.weights[within]
                 )
             else:
-                worst_excess = np.max([excess(limit)[within] for limit in indicator.limits], axis=0)
-                found = sum(end - begin for begin, end in _spans(time[within], worst_excess))
+                worst_excess = np.max(
+                    [measured.excess(x)[within] for x in indicator.limits], axis=0
+                )
+                found = sum(end - begin for begin, end in spans(time[within], worst_excess))
             run.indicators[name] = _finite(found)
 
     def _nodes(self, stop: float) -> np.ndarray:
@@ -147,15 +144,6 @@ def _measure(measure: str, values: np.ndarray, weights: np.ndarray) -> float:
             "final": values[0, -1],
         }[measure]
     )
-
-
-def _spans(time: np.ndarray, excess: np.ndarray) -> list[tuple[float, float]]:
-    """Where the excess is positive, with the crossings interpolated."""
-    positive = excess > 0
-    k = np.flatnonzero(positive[1:] != positive[:-1])
-    crossings = time[k] + (time[k + 1] - time[k]) * excess[k] / (excess[k] - excess[k + 1])
-    edges = [*time[:1][positive[:1]], *crossings, *time[-1:][positive[-1:]]]
-    return [(float(a), float(b)) for a, b in zip(edges[::2], edges[1::2], strict=True)]
 
 
 def _finite(value: float) -> float | None:

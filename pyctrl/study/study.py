@@ -71,7 +71,7 @@ class Study:
             self.model, dict.fromkeys(self.signals, "") | units, file.problem.define
         )
         self.scorer = Scorer(
-            self.formulation, file.indicators, self.vocabulary, self.plant.variables
+            self.formulation, file.indicators, self.vocabulary, self.plant.variables, self.signals
         )
         with located("loop"):
             self.sensors = Sensors(file.loop, self.model, self.plant)

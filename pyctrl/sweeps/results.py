@@ -78,13 +78,24 @@ class SweepResults(Mapping[str, dict[int, Figures]]):
         stated = [limit.name for limit in stated_limits(self.study)]
         return list(dict.fromkeys([*stated, *sorted(broken)]))
 
+    def barring(self, run: Figures) -> dict[str, float]:
+        """The broken limits that make a run unsafe. A soft one does not if its price is counted."""
+        paid = () if self.table.production else self.study.scorer.soft
+        return {name: share for name, share in run.broken.items() if name not in paid}
+
+    @property
+    def score_name(self) -> str:
+        runs = (run for runs in self.runs.values() for run in runs.values())
+        has_extras = any(run.total_cost != run.cost for run in runs)
+        return self.table.production or ("total_cost" if has_extras else "cost")
+
     def scores(self, method: str) -> dict[int, float]:
-        """The production of each run that finished, or its cost if the study names none."""
+        """The production of each run that finished, or its total cost if the study names none."""
         name = self.table.production
         found = {
-            plant: run.indicators[name] if name else run.cost
+            plant: run.indicators[name] if name else run.total_cost
             for plant, run in self[method].items()
-            if run.status == "ok"
+            if not run.failed
         }
         return {plant: score for plant, score in found.items() if score is not None}
 

@@ -35,7 +35,7 @@ class Share:
 
 def risk(results: SweepResults, method: str) -> Share:
     """Of breaking any limit. A run that did not finish cannot be called safe."""
-    return Share.of([bool(run.broken) or run.status != "ok" for run in results[method].values()])
+    return Share.of([bool(results.barring(run)) or run.failed for run in results[method].values()])
 
 
 def violating(results: SweepResults, method: str, limit: str) -> Share:
@@ -51,8 +51,8 @@ def worst_plant(results: SweepResults, method: str) -> int | None:
     return max(
         runs,
         key=lambda plant: (
-            max(runs[plant].broken.values(), default=0.0),
-            runs[plant].status != "ok",
+            max(results.barring(runs[plant]).values(), default=0.0),
+            runs[plant].failed,
             sign * scores.get(plant, -sign * np.inf),
         ),
         default=None,

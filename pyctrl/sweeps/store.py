@@ -30,6 +30,13 @@ class Figures:
     broken: dict[str, float] = field(default_factory=dict)
     failed_steps: int = 0
     solve_seconds: float | None = None
+    total_cost: float | None = None
+    mostly_failed: bool = False
+
+    @property
+    def failed(self) -> bool:
+        """It did not finish, or it did with most of its steps failed."""
+        return self.status != "ok" or self.mostly_failed
 
 
 def packed(figures: Figures, curves: Mapping[str, np.ndarray]) -> bytes:

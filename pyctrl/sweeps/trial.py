@@ -42,7 +42,7 @@ def _figures(study: Study, run: Run) -> Figures:
             at_rows = float(run.evaluate(limit.excess).max())
             between_rows = run.violations.get(limit.name) or -np.inf
             excess[limit.name] = max(at_rows, between_rows, excess.get(limit.name, -np.inf))
-        for limit in (*study.scorer.limits, *(c.limit for c in study.formulation.constraints)):
+        for limit in study.scorer.by_name.values():
             if limit.name in run.violated_during:
                 size = max(float(np.abs(run.evaluate(limit.quantity)).max()), 1e-300)
                 if not (share := excess[limit.name] / size) <= study.file.report.limit_tolerance:
@@ -50,6 +50,7 @@ def _figures(study: Study, run: Run) -> Figures:
     return Figures(
         *(run.status, run.message, run.cost, run.indicators),
         *(excess, broken, run.failed_steps, run.solve_seconds),
+        *(run.total_cost, run.mostly_failed),
     )
 
 

@@ -39,7 +39,10 @@ def chart(markup, title):
 def verdict(study, **runs):
     """The finding for runs with the given figures."""
     results = Results(study)
-    results.runs = {name: Run(name=name, **figures) for name, figures in runs.items()}
+    results.runs = {
+        name: Run(name=name, total_cost=figures["cost"], **figures)
+        for name, figures in runs.items()
+    }
     (found,) = finding(contests_of(study, entrants_of(results, Subjects(results))))
     return " ".join(" ".join([found.headline, *found.details]).split())
 

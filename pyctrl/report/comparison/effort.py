@@ -11,15 +11,16 @@ from pyctrl.core.units import quantity
 from pyctrl.report.comparison.entrants import Entrant
 from pyctrl.report.shell.blocks import Block, Cell, Column, Grid, Legend, Panels
 from pyctrl.report.shell.chart import Axis, Chart
-from pyctrl.report.shell.display import DisplayUnit, duration, percent
+from pyctrl.report.shell.display import DisplayUnit, counted, duration, percent
 from pyctrl.report.shell.pens import CROSS, LIMIT, RED, Pen, plain_pen
 
+_MOST_TIMES = 3
 _UNFIT = Pen(RED, 0, marker=CROSS, marker_size=7.5)
 # Title, unit, whether the axis is logarithmic, and the figure itself.
 _FIGURES: list[tuple[str, str, bool, Callable[[Entrant], float | None]]] = [
     ("Solve time", "s", True, lambda e: None if e.is_baseline else e.run.solve_seconds),
     ("Iterations", "", False, lambda e: None if e.is_baseline else e.run.iterations),
-    ("Cost on the plant", "", False, lambda e: e.run.cost),
+    ("Cost on the plant", "", False, lambda e: e.run.total_cost),
     ("Prediction gap", "% of the cost", True, lambda e: 100 * (e.prediction_gap or 0) or None),
 ]
 
@@ -41,14 +42,19 @@ def step_times(entrants: list[Entrant], clock: DisplayUnit) -> list[Block]:
         spread.line(1e3 * np.sort([seconds.min(), *seconds]), shares, e.pen, held=True)
         course.line(clock(time), 1e3 * seconds, e.pen)
         work.line(clock(time), [step.iterations for step in steps], e.pen, held=True)
-        late = int((seconds > sample).sum())
-        times = [e.run.setup_seconds, *np.percentile(seconds, [50, 95, 100]), sample]
+        late, worst = e.run.overrun_steps, steps[seconds.argmax()]
+        when = ", ".join(map(clock.text, late[:_MOST_TIMES])) + ", …" * (len(late) > _MOST_TIMES)
+        effort = f"at {clock.text(worst.time)}, {counted(worst.iterations, 'iteration')}"
+        usual = [e.run.setup_seconds, *np.percentile(seconds, [50, 95])]
         rows.append(
             [
                 Cell(e.name, pen=e.pen),
-                *(Cell(duration(value)) for value in times),
-                Cell(percent(seconds.max() / sample)),
-                Cell(f"{late:,} of {len(steps):,}", tone="bad" if late else ""),
+                *(Cell(duration(value)) for value in usual),
+                *(Cell(duration(worst.seconds), effort), Cell(duration(sample))),
+                Cell(percent(worst.seconds / sample)),
+                Cell(
+                    f"{len(late):,} of {len(steps):,}", when and f"at {when}", "bad" if late else ""
+                ),
             ]
         )
     for sample in {e.method.problem.step for e in controllers}:

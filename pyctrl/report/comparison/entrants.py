@@ -20,7 +20,8 @@ class Breach:
     share: float  # of the quantity's size
     first: float
     seconds: float
-    counts: bool  # is beyond the study's tolerance
+    counts: bool  # is hard, and beyond the study's tolerance
+    soft: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,23 +42,20 @@ class Entrant:
 
     @property
     def finished(self) -> bool:
-        return self.run.status == "ok" and self.run.cost is not None
+        return self.run.status == "ok" and self.run.total_cost is not None
 
     @property
     def cost(self) -> float:
-        return math.inf if self.run.cost is None else self.run.cost
+        """The total, by which it is ranked."""
+        return math.inf if self.run.total_cost is None else self.run.total_cost
 
     @property
     def breaks_limits(self) -> bool:
         return any(breach.counts for breach in self.breaches)
 
     @property
-    def never_solved(self) -> bool:
-        return bool(self.run.steps) and all(step.status == "failed" for step in self.run.steps)
-
-    @property
     def can_win(self) -> bool:
-        return self.finished and not self.breaks_limits and not self.never_solved
+        return self.finished and not self.breaks_limits and not self.run.mostly_failed
 
     @property
     def prediction_gap(self) -> float | None:
@@ -69,11 +67,9 @@ class Entrant:
 
 def entrants_of(results: Results, subjects: Subjects) -> list[Entrant]:
     study = results.study
-    limits = {c.limit.name: c.limit for c in study.formulation.constraints}
-    limits |= {limit.name: limit for limit in study.scorer.limits}
     scales: dict[str, tuple[DisplayUnit, float]] = {}
     for name in {name for run in results.values() for name in run.violated_during}:
-        quantity = limits[name].quantity
+        quantity = study.scorer.by_name[name].quantity
         scales[name] = subjects.unit_of(quantity).of_differences, subjects.size_of(quantity)
 
     def breaches(run: Run) -> list[Breach]:
@@ -82,9 +78,11 @@ def entrants_of(results: Results, subjects: Subjects) -> list[Entrant]:
             (unit, size), worst = scales[name], run.violations[name]
             share = worst / size if size else math.inf
             seconds = sum(end - begin for begin, end in merged_spans(spans))
-            counts = not share <= study.file.report.limit_tolerance
-            found.append(Breach(name, unit.text(worst, 3), share, spans[0][0], seconds, counts))
-        return sorted(found, key=lambda breach: -breach.share)
+            soft = name in study.scorer.soft
+            counts = not (soft or share <= study.file.report.limit_tolerance)
+            amount = unit.text(worst, 3)
+            found.append(Breach(name, amount, share, spans[0][0], seconds, counts, soft))
+        return sorted(found, key=lambda breach: (not breach.counts, -breach.share))
 
     families = [None if method.kind == "fixed" else method.family for method in study.methods]
     costs = sorted(run.cost for run in results.values() if run.cost is not None)

@@ -10,6 +10,7 @@ from pyctrl.report.shell.display import counted, duration, in_words, number, per
 from pyctrl.study import Study
 
 _MOST_NAMED = 3  # methods that each get a sentence of one sort
+_LONGEST_CAUSE = 300  # characters
 _TIMING_NOISE = 1.3  # one timing on a busy machine is no better than this factor
 _NOTABLE_GAP = 0.01  # between predicted and measured cost
 
@@ -29,6 +30,11 @@ class Contest:
     def title(self) -> str:
         span = duration(self.study.duration(self.entrants[0].method))
         return f"{'Closed' if self.closed_loop else 'Open'} loop, over {span}"
+
+    @property
+    def has_extras(self) -> bool:
+        """Whether the total cost, by which methods are ranked, is more than their `cost`."""
+        return any(e.run.total_cost != e.run.cost for e in self.entrants)
 
     @cached_property
     def ranked(self) -> list[Entrant]:
@@ -59,10 +65,10 @@ def contests_of(study: Study, entrants: list[Entrant]) -> list[Contest]:
 def finding(contests: list[Contest]) -> list[Block]:
     blocks: list[Block] = []
     for contest in contests:
-        headline, tone = _headline(contest)
-        parts = (_tie, _speed, _runners_up, _baselines, _breaches, _failures, _doubts)
+        said, tone = headline(contest)
+        parts = (_tie, _speed, _runners_up, _baselines, _extras, _breaches, _failures, _doubts)
         details = [sentence for part in parts for sentence in part(contest)]
-        blocks.append(Verdict(headline, details, tone, contest.title * (len(contests) > 1)))
+        blocks.append(Verdict(said, details, tone, contest.title * (len(contests) > 1)))
     if len(contests) > 1:
         blocks.append(
             Text(
@@ -73,33 +79,53 @@ def finding(contests: list[Contest]) -> list[Block]:
     return blocks
 
 
-def _headline(contest: Contest) -> tuple[str, Tone]:
+def headline(contest: Contest) -> tuple[str, Tone]:
+    said, tone = _outcome(contest)
+    if not (failing := [e for e in contest.entrants if e.finished and e.run.mostly_failed]):
+        return said, tone
+    first, verb = failing[0], "is" if len(failing) == 1 else "are"
+    warning = (
+        f"{in_words(e.name for e in failing)} failed in most steps, and {verb} not ranked. "
+        f"{f'{first.name}: ' * (len(failing) > 1)}{_short(first.run.failure_cause)}"
+    )
+    return f"{said} {warning}", "warn" if tone == "good" else tone
+
+
+def _short(reason: str) -> str:
+    return reason[:_LONGEST_CAUSE] + "…" * (len(reason) > _LONGEST_CAUSE)
+
+
+def _outcome(contest: Contest) -> tuple[str, Tone]:
     winners, everyone = contest.winners, contest.entrants
     if not any(e.finished for e in everyone):
         return "No method finished, so there is nothing to rank.", "bad"
     if not winners:
+        if any(e.finished and e.run.mostly_failed for e in everyone):
+            return "No method wins.", "bad"
         if len(everyone) == 1:
             return f"{everyone[0].name} breaks a limit.", "bad"
         if all(e.breaks_limits for e in everyone if e.finished):
             return "No method wins: each one that finished breaks a limit.", "bad"
         return "No method wins: each one failed or breaks a limit.", "bad"
     cost, names = number(contest.ranked[0].cost, 5), in_words(e.name for e in winners)
-    has_limits = bool(contest.study.scorer.limits)
-    within = " within the limits" * has_limits
+    scorer, figure = contest.study.scorer, "total cost" if contest.has_extras else "cost"
+    hard = {name for e in winners for name in e.run.violations} | {x.name for x in scorer.limits}
+    within = f" within the {'hard ' * bool(scorer.soft)}limits" * bool(hard - scorer.soft)
     tone: Tone = "good" if all(e.finished for e in everyone) else "warn"
     if len(everyone) == 1:
-        return f"{names} finishes{within}, at a cost of {cost}.", tone
-    if any(e.is_baseline for e in winners) and not all(e.is_baseline for e in everyone):
+        return f"{names} finishes{within}, at a {figure} of {cost}.", tone
+    rivals = [e for e in everyone if not (e.is_baseline or e.run.mostly_failed)]
+    if any(e.is_baseline for e in winners) and rivals:
         baseline = next(e.name for e in winners if e.is_baseline)
         return f"No method beats the baseline ({baseline}){within}; it costs {cost}.", "warn"
     if len(winners) == len(everyone):
         who = "The two methods" if len(winners) == 2 else f"All {len(winners)} methods"
-        return f"{who} tie: each reaches a cost of about {cost}{within}.", tone
+        return f"{who} tie: each reaches a {figure} of about {cost}{within}.", tone
     if len(winners) > 1:
-        return f"{names} tie for the lowest cost{within}, about {cost}.", tone
+        return f"{names} tie for the lowest {figure}{within}, about {cost}.", tone
     if len(contest.ranked) == 1:
-        return f"Only {names} finishes{within}, at a cost of {cost}.", tone
-    return f"{names} has the lowest cost{within}, {cost}.", tone
+        return f"Only {names} finishes{within}, at a {figure} of {cost}.", tone
+    return f"{names} has the lowest {figure}{within}, {cost}.", tone
 
 
 def _tie(contest: Contest) -> Iterator[str]:
@@ -162,6 +188,18 @@ def _baselines(contest: Contest) -> Iterator[str]:
         )
 
 
+def _extras(contest: Contest) -> Iterator[str]:
+    if contest.closed_loop and any(e.run.terminal_cost for e in contest.entrants):
+        yield "The loop reaches the end of the task, so the total cost includes the terminal cost."
+    paying = [e for e in contest.ranked if e.run.penalty and any(b.soft for b in e.breaches)]
+    for e in paying[:_MOST_NAMED]:
+        worst = next(breach for breach in e.breaches if breach.soft)
+        yield (
+            f"{e.name} passes the soft constraint “{worst.limit}” by up to {worst.amount}; its "
+            f"total cost includes penalties of {number(e.run.penalty, 3)}."
+        )
+
+
 def _breaches(contest: Contest) -> Iterator[str]:
     breaking = [e for e in contest.entrants if e.finished and e.breaks_limits]
     breaking.sort(key=lambda e: (not e.is_baseline, e.cost))
@@ -177,10 +215,10 @@ def _breaches(contest: Contest) -> Iterator[str]:
         )
     if rest := breaking[_MOST_NAMED:]:
         yield f"Limits are also broken by {in_words(e.name for e in rest)}."
-    if grazing := [e for e in contest.winners if e.breaches]:
-        e = max(grazing, key=lambda e: e.breaches[0].share)
+    if grazing := [(b, e) for e in contest.winners for b in e.breaches if not b.soft]:
+        breach, e = max(grazing, key=lambda pair: pair[0].share)
         yield (
-            f"{e.name} oversteps “{e.breaches[0].limit}” by {e.breaches[0].amount}, within "
+            f"{e.name} oversteps “{breach.limit}” by {breach.amount}, within "
             f"the tolerance of {percent(contest.study.file.report.limit_tolerance)}."
         )
 
@@ -189,15 +227,15 @@ def _failures(contest: Contest) -> Iterator[str]:
     failed = [e for e in contest.entrants if e.started and not e.finished]
     for e in failed[:_MOST_NAMED]:
         reason = e.run.message or "Its cost is not a finite number."
-        yield f"{e.name} is not ranked. {reason[:300]}{'…' * (len(reason) > 300)}"
+        yield f"{e.name} is not ranked. {_short(reason)}"
     if rest := failed[_MOST_NAMED:]:
         yield f"{in_words(e.name for e in rest)} also failed."
     if waiting := [e.name for e in contest.entrants if not e.started]:
         yield f"The comparison stopped before it ran {in_words(waiting)}."
     for e in [e for e in contest.entrants if e.run.failed_steps][:_MOST_NAMED]:
         yield (
-            f"{e.name} found no plan within the limits in {e.run.failed_steps:,} of "
-            f"{counted(len(e.run.steps), 'step')}{', and is not ranked' * e.never_solved}."
+            f"{e.name} failed in {e.run.failed_steps:,} of {counted(len(e.run.steps), 'step')}. "
+            + _short(e.run.failure_cause)
         )
 
 
@@ -208,15 +246,13 @@ def _doubts(contest: Contest) -> Iterator[str]:
         yield f"A predicted cost is up to {percent(gap)} off the cost on the plant ({name})."
     elif gaps:
         yield f"The plant bears out the predicted costs: the worst gap is {percent(max(gaps)[0])}."
-    late = {
-        e.name: count
-        for e in contest.entrants
-        if not e.is_baseline
-        and (count := sum(s.seconds > e.method.problem.step for s in e.run.steps))
-    }
-    if late:
-        steps = counted(sum(late.values()), "step")
-        yield f"On this computer, {steps} of {in_words(late)} took longer than the sample time."
+    if late := [e for e in contest.entrants if e.run.overrun_steps and not e.is_baseline]:
+        steps = counted(sum(len(e.run.overrun_steps) for e in late), "step")
+        worst = max(step.seconds for e in late for step in e.run.steps)
+        yield (
+            f"On this computer, {steps} of {in_words(e.name for e in late)} took longer than the "
+            f"sample time; the worst took {duration(worst)}."
+        )
     loop = contest.study.file.loop
     if contest.closed_loop and loop and loop.noise and len(contest.ranked) > 1:
         yield "This is one draw of the measurement noise; another seed may reorder close costs."

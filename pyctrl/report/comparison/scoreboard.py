@@ -34,6 +34,7 @@ def comparison_table(contests: list[Contest]) -> list[Block]:
         _METHOD,
         Column("Result", numeric=False),
         Column("Cost", "on the plant"),
+        Column("Total cost", "ranked by"),
         Column("Against best"),
         Column("Predicted", "cost"),
         Column("Violation", "largest"),
@@ -70,7 +71,16 @@ def _caption(contests: list[Contest]) -> str:
     meanings = in_words(f"{name} = {text}" for name, text in problem.define.items() if name in used)
     spans = "; ".join(contest.title.lower() for contest in contests).capitalize()
     where = f", where {meanings}" * bool(meanings)
-    return f"{spans}. The cost is {cost}{where}. Lower is better."
+    runs = [e.run for contest in contests for e in contest.entrants]
+    extras = {
+        f"{problem.terminal} at the end of the task": any(
+            run.closed_loop and run.terminal_cost for run in runs
+        ),
+        "the penalties of the soft constraints": any(run.penalty for run in runs),
+    }
+    added = in_words(words for words, applies in extras.items() if applies)
+    total = f" The total cost adds {added}." * bool(added)
+    return f"{spans}. The cost is {cost}{where}.{total} Lower is better."
 
 
 def _indicators(entrant: Entrant, names: Iterable[str], sizes: dict[str, float]) -> list[Cell]:
@@ -86,14 +96,17 @@ def _row(contest: Contest, entrant: Entrant) -> list[Cell]:
     size = f"{number(run.variables)} / {number(run.constraints)}" if run.variables else MISSING
     failed = f"{run.failed_steps:,} of {len(run.steps):,}" if run.steps and solves else MISSING
     kind = entrant.method.kind.replace("_", " ").replace("nmpc", "NMPC").replace("mpc", "MPC")
+    best: Tone = "good" if entrant in contest.winners else ""
+    worst = f"worst {duration(run.worst_step.seconds)}" if run.worst_step and solves else ""
     return [
         Cell(entrant.name, "" if entrant.method.varied else kind, pen=entrant.pen),
         _result(contest, entrant),
-        Cell(number(run.cost, 6, zeros=True), tone="good" if entrant in contest.winners else ""),
+        Cell(number(run.cost, 6, zeros=True), tone="" if contest.has_extras else best),
+        Cell(number(run.total_cost, 6, zeros=True), tone=best) if contest.has_extras else Cell(),
         Cell(percent(behind and round(behind, 6), signed=True)),
         Cell(number(run.predicted_cost, 6, zeros=True)),
         _violation(entrant),
-        Cell(duration(run.solve_seconds if solves else None)),
+        Cell(duration(run.solve_seconds if solves else None), worst),
         Cell(number(run.iterations if solves else None, 2)),
         Cell(size),
         Cell(failed, tone="bad" if run.failed_steps else ""),
@@ -103,7 +116,9 @@ def _row(contest: Contest, entrant: Entrant) -> list[Cell]:
 def _result(contest: Contest, entrant: Entrant) -> Cell:
     if not entrant.started:
         return Cell("Not\N{NO-BREAK SPACE}run", tone="quiet")
-    if not entrant.finished or entrant.never_solved:
+    if entrant.finished and entrant.run.mostly_failed:
+        return Cell("Failed", "in most steps", "bad")
+    if not entrant.finished:
         return Cell("Interrupted" if "Interrupted" in entrant.run.message else "Failed", tone="bad")
     if entrant.breaks_limits:
         return Cell("Breaks\N{NO-BREAK SPACE}limit", tone="bad")
@@ -118,7 +133,7 @@ def _violation(entrant: Entrant) -> Cell:
     if not entrant.breaches:
         return Cell("none") if entrant.run.violations else Cell()
     worst = entrant.breaches[0]
-    return Cell(worst.amount, tone="bad" if worst.counts else "quiet")
+    return Cell(worst.amount, "soft" * worst.soft, "bad" if worst.counts else "quiet")
 
 
 def faults(entrants: list[Entrant], clock: DisplayUnit) -> list[Block]:
@@ -129,7 +144,7 @@ def faults(entrants: list[Entrant], clock: DisplayUnit) -> list[Block]:
     broken = [
         [
             *(Cell(e.name, pen=e.pen), Cell(breach.limit)),
-            Cell(breach.amount, tone="bad" if breach.counts else "quiet"),
+            Cell(breach.amount, "soft" * breach.soft, "bad" if breach.counts else "quiet"),
             *(Cell(clock.text(breach.first)), Cell(duration(breach.seconds))),
         ]
         for e in entrants

@@ -22,11 +22,11 @@ def worst_plants(labels: Labels) -> list[Block]:
     for method, plant in worst.items():
         run, score = results[method][plant], results.scores(method).get(plant)
         scores.append(Cell() if score is None else Cell(labels.score_unit.text(score, 5)))
-        if run.broken:
-            limit = max(run.broken, key=run.broken.__getitem__)
+        if broken := results.barring(run):
+            limit = max(broken, key=broken.__getitem__)
             excess = labels.excess_unit(limit).text(run.excess[limit], 3)
             reasons.append(Cell(limit, f"broken by {excess}", "bad"))
-        elif run.status != "ok":
+        elif run.failed:
             reasons.append(Cell("the run failed", tone="bad"))
         else:
             reasons.append(Cell(f"{'least' if labels.more_is_better else 'most'} {labels.score}"))

@@ -2,14 +2,16 @@
 
 import csv
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 import tomli_w
 
-from pyctrl.core.files import replacing, write_text
+from pyctrl.core.files import replacing
 from pyctrl.report.files import as_text, versions, write_json
+from pyctrl.report.folder import ResultFolder
 from pyctrl.study import Study
 from pyctrl.study.reading import anchored
 from pyctrl.sweeps.results import SweepResults
@@ -18,8 +20,8 @@ from pyctrl.sweeps.statistics import risk, sensitivity, violating, worst_plant
 FORMAT_VERSION = 1  # of summary.json
 
 
-def write_files(results: SweepResults, folder: Path) -> None:
-    _write_runs(results, folder / "runs.csv")
+def write_files(results: SweepResults, folder: ResultFolder) -> None:
+    folder.write("runs.csv", partial(_write_runs, results))
     summary = {
         "format_version": FORMAT_VERSION,
         "title": results.study.title,
@@ -28,13 +30,13 @@ def write_files(results: SweepResults, folder: Path) -> None:
         "plants": len(results.plants),
         "missing_runs": results.missing,
         "lost_workers": results.lost_workers,
-        "score": results.table.production or "cost",
+        "score": results.score_name,
         "methods": {method: _summary(results, method) for method in results},
         "pick": results.pick and asdict(results.pick),
     }
-    write_json(summary, folder / "summary.json")
+    folder.write("summary.json", partial(write_json, summary))
     if results.pick:
-        write_text(folder / "picked.toml", study_toml(results.study))
+        folder.write_text("picked.toml", study_toml(results.study))
 
 
 def study_toml(study: Study) -> str:
@@ -61,7 +63,7 @@ def _summary(results: SweepResults, method: str) -> dict[str, Any]:
         "mean_score": fmean(scores.values()) if scores else None,
         "worst_plant": worst_plant(results, method),
         "effects": [asdict(effect) for effect in fit.effects] if fit else [],
-        "failures": {k: run.message for k, run in results[method].items() if run.status != "ok"},
+        "failures": {k: run.message for k, run in results[method].items() if run.failed},
     }
 
 
@@ -70,7 +72,7 @@ def _write_runs(results: SweepResults, path: Path) -> None:
     header = [
         *("method", "plant", *plants.names, "status", "cost", *indicators),
         *(f"excess: {limit}" for limit in limits),
-        *("broken_limits", "failed_steps", "solve_seconds", "message"),
+        *("broken_limits", "failed_steps", "solve_seconds", "message", "total_cost"),
     ]
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
@@ -83,6 +85,6 @@ def _write_runs(results: SweepResults, path: Path) -> None:
                         *(run.status, run.cost, *map(run.indicators.get, indicators)),
                         *map(run.excess.get, limits),
                         *(len(run.broken), run.failed_steps, run.solve_seconds),
-                        as_text(run.message),
+                        *(as_text(run.message), run.total_cost),
                     ]
                 )

@@ -15,7 +15,7 @@ class Labels:
         self.methods = [name for name, runs in results.runs.items() if runs]
         name = results.table.production
         self.more_is_better = name is not None
-        self.score = name or "cost"
+        self.score = name or results.score_name.replace("_", " ")
         self.score_unit = DisplayUnit(self._study.file.indicators[name].unit if name else "")
 
     @cached_property
@@ -33,10 +33,7 @@ class Labels:
         return unit if is_plain else display_unit(formula.unit)
 
     def excess_unit(self, name: str) -> DisplayUnit:
-        study = self._study
-        limits = (*study.scorer.limits, *(c.limit for c in study.formulation.constraints))
-        limit = next(limit for limit in limits if limit.name == name)
-        return self.unit_of(limit.quantity, 0).of_differences
+        return self.unit_of(self._study.scorer.by_name[name].quantity, 0).of_differences
 
     def parameter_unit(self, name: str, value: float) -> DisplayUnit:
         variable = self._study.model.variables.get(name) or self._study.plant.variables[name]

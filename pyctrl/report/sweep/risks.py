@@ -22,6 +22,7 @@ def finding(labels: Labels) -> list[Block]:
     best, share = ranked[0], risks[ranked[0]]
     safe = [method for method in ranked if not risks[method].count]
     plants = f"all {share.total:,} plants" if share.total > 1 else "the one plant"
+    every = "every hard limit" if results.study.scorer.soft and sign < 0 else "every limit"
     if not safe:
         headline = (
             f"No method is safe in every plant. {best} breaks a limit or fails in "
@@ -29,10 +30,13 @@ def finding(labels: Labels) -> list[Block]:
         )
     elif len(safe) > 1 and best in means:
         most = "most" if labels.more_is_better else "least"
-        headline = f"Of the methods that keep every limit in {plants}, {best} has the {most} "
+        headline = f"Of the methods that keep {every} in {plants}, {best} has the {most} "
         headline += f"{labels.score}."
     else:
-        headline = f"{in_words(safe)} keep{'s' * (len(safe) == 1)} every limit in {plants}."
+        headline = f"{in_words(safe)} keep{'s' * (len(safe) == 1)} {every} in {plants}."
+    if failing := [(m, run) for m in ranked for run in results[m].values() if run.mostly_failed]:
+        method, run = failing[0]
+        headline += f" Most steps failed in {counted(len(failing), 'run')}. {method}: {run.message}"
     details = []
     for other in ranked[1:5]:
         told = (
@@ -56,7 +60,9 @@ def finding(labels: Labels) -> list[Block]:
             f"The sweep is unfinished, with {counted(results.missing, 'run')} to go. The same "
             "command goes on from here."
         )
-    verdict = Verdict(headline, details, "warn" if results.missing or not safe else "good")
+    verdict = Verdict(
+        headline, details, "warn" if results.missing or failing or not safe else "good"
+    )
     return [verdict, _overview(labels)]
 
 
@@ -116,7 +122,7 @@ def _overview(labels: Labels) -> Grid:
             worst = min(scores) if labels.more_is_better else max(scores)
             figures = [Cell(unit.text(fmean(scores), 5)), Cell(unit.text(worst, 5))]
         times = sorted(run.solve_seconds for run in runs if run.solve_seconds is not None)
-        failed, steps = sum(r.status != "ok" for r in runs), sum(r.failed_steps for r in runs)
+        failed, steps = sum(r.failed for r in runs), sum(r.failed_steps for r in runs)
         rows.append(
             [
                 *(Cell(method, pen=pen), *_share_cells(risk(results, method)), *figures),
