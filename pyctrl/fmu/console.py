@@ -10,10 +10,11 @@ import threading
 from collections.abc import Callable, Iterator
 
 _STDOUT = 1
-_LINE = re.compile(rb"(?:LOG_\w+|stdout|assert|\|) +\| (\w+|\|) *\| (?:\| )*(.*)")
+_LINE = re.compile(rb"(LOG_\w+|stdout|assert|\|) +\| (\w+|\|) *\| (?:\| )*(.*)")
+_CHATTER = re.compile(_LINE.pattern + rb"|fmi2\w+: ")
 _PLACE = re.compile(r"\[(.*):(\d+):\d+-\d+:\d+:\w+\]")
 _ASSERT = re.compile(
-    r'The following assertion has been violated .*?at time \S+\s+(?:\(.*?\) --> "(.*)")?', re.S
+    r'The following assertion has been violated .*?at time \S+\s*(?:\(.*?\) --> "(.*)")?', re.S
 )
 _flush = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush
 _flush.argtypes = [ctypes.c_void_p]
@@ -59,9 +60,10 @@ class Console:
         self._file.seek(0)
         self._file.truncate()
         if self._terminal is not None:
-            os.write(self._terminal, b"".join(line for line in lines if not _LINE.match(line)))
+            os.write(self._terminal, b"".join(line for line in lines if not _CHATTER.match(line)))
         for level, text in _messages(lines):
-            self._hear(level, _plain(text))
+            if said := _plain(text):
+                self._hear(level, said)
 
     def close(self) -> None:
         self._file.close()
@@ -71,11 +73,13 @@ def _messages(lines: list[bytes]) -> Iterator[tuple[str, list[str]]]:
     """A bar in place of the level continues a message."""
     level, text = "info", list[str]()
     for found in filter(None, map(_LINE.match, lines)):
-        if found[1] != b"|":
+        if found[2] != b"|":
             if text:
                 yield level, text
-            level, text = found[1].decode(), []
-        text.append(found[2].decode(errors="replace").strip())
+            # An error such as a division by zero comes as an assert's debugging message.
+            is_thrown = found[2] == b"debug" and b"assert" in found[1].lower()
+            level, text = "error" if is_thrown else found[2].decode(), []
+        text.append(found[3].decode(errors="replace").strip())
     if text:
         yield level, text
 
@@ -84,8 +88,8 @@ def _plain(lines: list[str]) -> str:
     """An assert's own text and its place, as the built-in FMU gives them."""
     place = _PLACE.fullmatch(lines[0])
     text = "\n".join(lines[bool(place) :])
-    if (found := _ASSERT.match(text)) and found[1]:
-        text = found[1]
+    if found := _ASSERT.match(text):
+        text = found[1] or text[found.end() :]
     text = " ".join(text.split())
     in_a_file = place and place[1].endswith(".mo")  # and not in a class that pyctrl has added
-    return f"{text} (assert at {place[1]}:{place[2]})" if place and in_a_file else text
+    return f"{text} (assert at {place[1]}:{place[2]})" if place and in_a_file and text else text

@@ -96,6 +96,7 @@ class CoSimulation:
             self._stop_short(start, end)
         else:
             instance.check(status)
+            self._ended = instance.has_terminated()
         instance.pass_step()
         self.time = end
         if ramp:

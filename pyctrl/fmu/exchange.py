@@ -18,6 +18,8 @@ from pyctrl.fmu.variables import Address
 _ONE_STEP = 2
 _MOST_ITERATIONS = 1000  # of one event
 _MOST_REPEATS = 20  # time events at one instant, beyond which the FMU's plan is taken to be stale
+_ROUNDING = 5e-13  # by which an FMU that adds up its sample times may miss the caller's
+_FLOOR_MARGIN = 400  # absolute tolerances, by which the solver may leave an empty tank below zero
 _MOST_STALLS = 5000  # steps in a row that cover a negligible share of the way
 
 _set_stop_time = sundials_cvode["CVodeSetStopTime"]
@@ -41,6 +43,7 @@ class ModelExchange:
         self._next_event, self._overdue = math.inf, math.nan
         self._restart, self._ended = True, False
         self._interruption: BaseException | None = None
+        self._floored: set[int] = set()  # states that the FMU cannot take just below zero
 
         fmu, description = instance.fmu, instance.unpacked.description
         if instance.fmi3:
@@ -105,11 +108,14 @@ class ModelExchange:
         while self.time < until:
             if self._ended:
                 raise FmuEnded
+            if 0 < self._next_event - until <= _ROUNDING * abs(until):
+                until = self._next_event
             start, stop = self.time, min(until, self._next_event)
             # At a bound of its own, CVODE would never raise its order again.
             parts = count_steps(stop - start, self.max_step)
             crossed = self._step(start + (stop - start) / parts if parts > 1 else stop)
             wants_event, self._ended = self.instance.fmu.completedIntegratorStep()
+            self._ended |= self.instance.has_terminated()
             is_due = _same_time(self.time, self._next_event)
             if (crossed or wants_event or is_due) and not self._ended:
                 self.instance.fmu.enterEventMode()
@@ -168,6 +174,7 @@ class ModelExchange:
         update = fmu.updateDiscreteStates if self.instance.fmi3 else fmu.newDiscreteStates
         for _ in range(_MOST_ITERATIONS):
             again, self._ended, _, _, is_planned, planned = update()
+            self._ended |= self.instance.has_terminated()
             if self._ended or not again:
                 return planned if is_planned else math.inf
         raise FmuError("an event does not settle")
@@ -176,9 +183,17 @@ class ModelExchange:
         status = self._set_time(self.instance.component, time)
         if self._ramp:
             self._ramp.inputs.write(self._ramp.at(time))
+        if below := self._floored and self._just_below_zero(x) & self._floored:
+            x = (ctypes.c_double * self._nx)(*x[: self._nx])
+            for k in below:
+                x[k] = 0.0
         return (
             max(status, self._set_x(self.instance.component, x, self._nx)) if self._nx else status
         )
+
+    def _just_below_zero(self, x: Any) -> set[int]:
+        margin, nominals = min(_FLOOR_MARGIN * self._tolerance, 1e-2), self._cvode.nominals
+        return {k for k in range(self._nx) if -margin * nominals[k] < x[k] < 0}
 
     def _rates(self, time: float, x: Any, rates: Any, _: Any) -> int:
         return self._answer(self._get_rates, time, x, sundials.NV_DATA_S(rates), self._nx)
@@ -192,19 +207,27 @@ class ModelExchange:
             states = sundials.NV_DATA_S(x)
             if not math.isfinite(sum(states[: self._nx])):
                 return 1
-            status = self._place(time, states)
-            if not n:
-                result[0] = 0.0
-            elif status < DISCARD:
-                status = get(self.instance.component, result, n)
-            self.instance.fatal |= status >= FATAL
-            if status < DISCARD:
-                return 0 if math.isfinite(sum(result[:n])) else 1
-            # OpenModelica reports an error at a trial point, where a shorter step would do.
-            return -1 if self.instance.fatal else 1
+            answer = self._evaluate(get, time, states, result, n)
+            if answer == 1 and (more := self._just_below_zero(states) - self._floored):
+                self._floored |= more  # perhaps it is the root of a level that is all but zero
+                if answer := self._evaluate(get, time, states, result, n):
+                    self._floored -= more
+            return answer
         except BaseException as error:  # it cannot pass through the solver's C frames
             self._interruption = error
             return -1
+
+    def _evaluate(self, get: Callable[..., int], time: float, x: Any, result: Any, n: int) -> int:
+        status = self._place(time, x)
+        if not n:
+            result[0] = 0.0
+        elif status < DISCARD:
+            status = get(self.instance.component, result, n)
+        self.instance.fatal |= status >= FATAL
+        if status < DISCARD:
+            return 0 if math.isfinite(sum(result[:n])) else 1
+        # OpenModelica reports an error at a trial point, where a shorter step would do.
+        return -1 if self.instance.fatal else 1
 
 
 def _same_time(first: float, second: float) -> bool:

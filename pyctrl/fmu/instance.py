@@ -22,12 +22,15 @@ from fmpy import fmi2, fmi3
 from pyctrl.core.errors import InputError, listing
 from pyctrl.fmu.archive import Unpacked
 from pyctrl.fmu.console import Console
+from pyctrl.fmu.termination import Termination
 from pyctrl.fmu.variables import Address
 
 WARNING, DISCARD, ERROR, FATAL = 1, 2, 3, 4
 
 _PRINTED_LEVELS = {"warning": WARNING, "error": ERROR, "assert": ERROR}
 _MOST_WARNINGS = 20
+# OpenModelica warns so before each error, at trial points too.
+_PRELUDE = re.compile(r"The following assertion has been violated [\w ]*at time \S+")
 
 _log = logging.getLogger("pyctrl")
 _loading = threading.Lock()  # FMPy changes the working folder while it loads a library
@@ -53,9 +56,11 @@ class Instance:
         self.fmi3 = description.fmiVersion.startswith("3")
         self.complaints: list[str] = []
         self.fatal = False
+        self.reason_for_end = ""
         self.deferred: dict[Address, float] = {}  # set by the user, and not yet in the FMU
         self.by_openmodelica = (description.generationTool or "").startswith("OpenModelica")
         self.console: Console | None = None
+        self.termination: Termination | None = None
         self._warnings: set[str] = set()
         self._selections: dict[tuple[Address, ...], Selection] = {}
         self._functions: dict[str, Callable[..., int]] = {}
@@ -104,6 +109,7 @@ class Instance:
             addLoggerProxy(ctypes.byref(callbacks))
         self.fmu.instantiate(callbacks=callbacks)
         if self.by_openmodelica:  # asserts in functions are logged, but only if asked for
+            self.termination = Termination.of(self.fmu.dll)
             declared = [category.name for category in self.unpacked.description.logCategories]
             if wanted := [name for name in declared if name.startswith("logStatus")]:
                 self.fmu.setDebugLogging(True, wanted)
@@ -128,11 +134,22 @@ class Instance:
     def _note(self, status: int | None, text: str) -> None:
         if status and status > WARNING:
             self.complaints = [*self.complaints[-2:], text]
-        elif status and text not in self._warnings and len(self._warnings) < _MOST_WARNINGS:
+        elif status and self._is_news(text):
             self._warnings.add(text)
             _log.warning("%s", text)
         else:
             _log.debug("%s", text)
+
+    def _is_news(self, warning: str) -> bool:
+        is_known = warning in self._warnings or _PRELUDE.fullmatch(warning)
+        return not is_known and len(self._warnings) < _MOST_WARNINGS
+
+    def has_terminated(self) -> bool:
+        """Whether an FMU of OpenModelica has called `terminate`, which it tells no importer."""
+        if self.termination and (reason := self.termination.take()) is not None:
+            self.reason_for_end = reason
+            return True
+        return False
 
     def pass_step(self) -> None:
         """Complaints of trial points are void once a step has succeeded."""

@@ -439,7 +439,7 @@ class Plant:
 
         if isinstance(error, FmuEnded):
             said = f"At time {self.time:.9g} s the FMU ended the simulation itself, with no error."
-            raise PlantEnded(said) from None
+            raise PlantEnded(f"{said} {self._instance.reason_for_end}".rstrip()) from None
         if not isinstance(error, FmuError | FMICallException):
             return
         self._failed = True
@@ -448,7 +448,7 @@ class Plant:
         if self._ours and complaints:  # they give the time themselves
             raise PlantError(complaints[-1]) from None
         if self._instance.by_openmodelica and complaints:  # they say more than the call's name
-            cause = " ".join(complaints)
+            cause = ([text for text in complaints if not text.startswith("fmi2")] or complaints)[-1]
         else:
             cause = " ".join([f"{str(error).rstrip('.')}.", *complaints])
         when = "After" if self.interface == "co-simulation" and self._driver else "At"

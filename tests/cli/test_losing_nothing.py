@@ -46,7 +46,9 @@ def test_a_loop_in_which_most_steps_failed_cannot_win(run, write, tmp_path, at, 
     cause = f"At {at} s: A measurement is not finite"
     assert f"pi: {failed} of 10 steps failed. {cause}" in done.err
     headline = (
-        "pi has the lowest cost" if wins else f"pi failed in most steps, and is not ranked. {cause}"
+        "pi has the lowest cost"
+        if wins
+        else f"Most steps of pi failed, so it is not ranked. {cause}"
     )
     assert headline in done.out
     assert headline in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

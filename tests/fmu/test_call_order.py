@@ -23,7 +23,7 @@ VARIABLES = {
     "gain": 'causality="parameter" variability="tunable" | start="1"',
     **{
         name: f'causality="parameter" variability="fixed" | start="{start}"'
-        for names, start in (("step inner", 0), ("ends gives_up from to tick prints", NEVER))
+        for names, start in (("step inner drains", 0), ("ends gives_up from to tick prints", NEVER))
         for name in names.split()
     },
 }
@@ -242,6 +242,16 @@ def test_a_discarded_step_says_how_far_it_got(strict, version):
 def test_a_time_event_at_the_present_instant_is_not_dropped(strict, version, tick):
     with Plant(strict("exchange", version), {"tick": tick}) as plant:
         assert plant.record([tick, 2], ["ticks"])[:, 0].tolist() == [2, 2]
+
+
+def test_another_tools_tank_may_run_dry_but_not_below(strict):
+    with Plant(strict("exchange"), {"drains": 1, "x": 1}) as plant:
+        assert plant.record([1, 2, 50], ["x"])[:, 0] == pytest.approx([0.25, 0, 0], abs=1e-6)
+        plant.set({"u": 0.5})
+        assert plant.record([90], ["x"])[0] == pytest.approx(0.25)
+        plant.set({"u": -1})
+        with pytest.raises(PlantError, match=r"At time 90.1"):
+            plant.advance(91)
 
 
 def after_pulse(start, end, time):

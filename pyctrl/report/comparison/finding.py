@@ -83,10 +83,11 @@ def headline(contest: Contest) -> tuple[str, Tone]:
     said, tone = _outcome(contest)
     if not (failing := [e for e in contest.entrants if e.finished and e.run.mostly_failed]):
         return said, tone
-    first, verb = failing[0], "is" if len(failing) == 1 else "are"
+    first, many = failing[0], len(failing) > 1
     warning = (
-        f"{in_words(e.name for e in failing)} failed in most steps, and {verb} not ranked. "
-        f"{f'{first.name}: ' * (len(failing) > 1)}{_short(first.run.failure_cause)}"
+        f"Most steps of {in_words(e.name for e in failing)} failed, so "
+        f"{'they are' if many else 'it is'} not ranked. "
+        f"{f'{first.name}: ' * many}{_short(first.run.failure_cause)}"
     )
     return f"{said} {warning}", "warn" if tone == "good" else tone
 

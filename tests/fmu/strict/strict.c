@@ -6,6 +6,7 @@
  *   ends     when it ends the simulation;  gives_up: when it discards a step
  *   from, to the pulse, with one event indicator for both ends and no time event
  *   tick     when it counts `ticks` twice, by two time events at one instant
+ *   drains   if above zero, x runs out by its square root and not in proportion
  *   prints   when it fails an assert the way OpenModelica does, on standard output
  */
 #include <math.h>
@@ -22,7 +23,7 @@
 
 enum { OK, WARNING, DISCARD, ERROR };
 enum { X, DER_X, U, Y, TICKS, STEPS, LONGEST, DISCRETE, GAIN, FIXED };
-enum { STEP = FIXED, INNER, ENDS, GIVES_UP, FROM, TO, TICK, PRINTS, COUNT };
+enum { STEP = FIXED, INNER, DRAINS, ENDS, GIVES_UP, FROM, TO, TICK, PRINTS, COUNT };
 enum { NEW = 1, INIT = 2, EVENT = 4, FLOW = 8, STEPPING = 16, STEP_FAILED = 32, ENDED = 64 };
 #define UNWRITTEN ERROR
 #define STARTED (EVENT | FLOW | STEPPING | STEP_FAILED)
@@ -61,7 +62,7 @@ static bool in_pulse(Fmu *m) { return m->time > m->at[FROM] && m->time < m->at[T
 static double drive(Fmu *m) { return m->at[GAIN] * m->at[U] + m->at[DISCRETE] + m->pulse; }
 
 static double *now(Fmu *m) {
-    m->at[DER_X] = drive(m) - m->at[X];
+    m->at[DER_X] = drive(m) - (m->at[DRAINS] > 0 ? sqrt(m->at[X]) : m->at[X]);
     m->at[Y] = m->at[X] + m->at[U];
     return m->at;
 }
