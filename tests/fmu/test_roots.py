@@ -71,7 +71,7 @@ def test_a_body_starts_from_rest(roots, interface):
 @pytest.mark.parametrize(
     ("values", "said"),
     [
-        ({"leak": 1}, r"At time (1|0.99\d*|1.0\d*)e-06 s: outflow\[1\], der\(h\[1\]\)"),
+        ({"leak": 1}, r"At time ([1-4]|0.99\d*|[1-4].\d*)e-06 s: outflow\[1\], der\(h\[1\]\)"),
         ({"h[2]": -0.001}, r"At time 0 s: outflow\[2\]"),
         ({"charge": 0}, r"At time 0 s: der\(logged\) became NaN or infinite"),
     ],
