@@ -4,6 +4,7 @@ import itertools
 import logging
 import pickle
 import tempfile
+import threading
 import uuid
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -58,6 +59,7 @@ class Cluster:
         client, name = self._client, f"pyctrl-{uuid.uuid4().hex}"
         waiting = enumerate(jobs)
         running: dict[distributed.Future, Job] = {}
+        has_news = threading.Event()  # Dask's own wait may log its timeout as an error
         try:
             client.register_plugin(Outpost(pickle.dumps(parcel), time_limit), name=name)
         except ImportError as error:
@@ -69,11 +71,13 @@ class Cluster:
                     announce("Waiting for a worker to join the scheduler")
                 for k, job in itertools.islice(waiting, max(2 * threads + 1 - len(running), 0)):
                     task = (run_on_worker, name, job.method, job.values)
-                    running[client.submit(*task, key=f"{name}-{k}")] = job
+                    future = client.submit(*task, key=f"{name}-{k}")
+                    future.add_done_callback(lambda _: has_news.set())
+                    running[future] = job
                 if not running:
                     break
-                with suppress(TimeoutError):
-                    distributed.wait(list(running), _SECONDS_BETWEEN_LOOKS, "FIRST_COMPLETED")
+                has_news.wait(_SECONDS_BETWEEN_LOOKS)
+                has_news.clear()
                 for future in [future for future in running if future.done()]:
                     if content := _content(future):
                         yield running.pop(future), content
