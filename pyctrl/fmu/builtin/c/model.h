@@ -10,28 +10,6 @@
 typedef long long Index; /* as in CasADi's generated code */
 typedef void Function(const double *data, double *result, double *work);
 
-/* Before `work` lie a flag, and three numbers for each root in the function: see roots.c. */
-enum { UNDEFINED = -1, RADICAND = 0, ALLOWED, WIDTH };
-#define ROOT(work, k) ((work) - 4 - 3 * (k))
-
-static inline double small_root(double *work, int k, double x, double y) {
-    double *root = ROOT(work, k);
-    if (y == floor(y)) return pow(x, y);
-    root[RADICAND] = x;
-    int straight = 0 < y && y < 1 && root[WIDTH] < INFINITY;
-    if (x >= 0) return straight ? x * pow(root[WIDTH], y - 1) : pow(x, y);
-    work[UNDEFINED] = 1;
-    return -x <= root[ALLOWED] ? pow(0, y) : NAN;
-}
-
-static inline double noted_sqrt(double *work, int k, double x) {
-    return x < ROOT(work, k)[WIDTH] ? small_root(work, k, x, 0.5) : sqrt(x);
-}
-
-static inline double noted_pow(double *work, int k, double x, double y) {
-    return x < ROOT(work, k)[WIDTH] ? small_root(work, k, x, y) : pow(x, y);
-}
-
 /* Equations with as many unknowns, and how to factorise their Jacobian.
  * Patterns are compressed by column: rows, columns, column starts, row of each entry. */
 typedef struct {
@@ -97,5 +75,19 @@ typedef struct {
 #endif
 
 INTERNAL const Model model;
+
+/* Before `work` lie a flag, and three numbers for each root in the function: see roots.c. */
+enum { UNDEFINED = -1, RADICAND = 0, ALLOWED, WIDTH };
+#define ROOT(work, k) ((work) - 4 - 3 * (k))
+
+INTERNAL double small_root(double *work, int k, double x, double y);
+
+static inline double noted_sqrt(double *work, int k, double x) {
+    return x < ROOT(work, k)[WIDTH] ? small_root(work, k, x, 0.5) : sqrt(x);
+}
+
+static inline double noted_pow(double *work, int k, double x, double y) {
+    return x < ROOT(work, k)[WIDTH] ? small_root(work, k, x, y) : pow(x, y);
+}
 
 #endif

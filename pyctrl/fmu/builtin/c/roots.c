@@ -9,6 +9,16 @@
 #define MARGIN 100 /* tolerances, since a state's error builds up over the steps */
 #define STRAIGHT 2.0 /* tolerances. The line moves a radicand by at most a quarter of that */
 
+double small_root(double *work, int k, double x, double y) {
+    double *root = ROOT(work, k);
+    if (y == floor(y)) return pow(x, y);
+    root[RADICAND] = x;
+    int straight = 0 < y && y < 1 && root[WIDTH] < INFINITY;
+    if (x >= 0) return straight ? x * pow(root[WIDTH], y - 1) : pow(x, y);
+    work[UNDEFINED] = 1;
+    return -x <= root[ALLOWED] ? pow(0, y) : NAN;
+}
+
 /* Sets one number of every root, from `values` or else to `all`. */
 static void fill(Instance *m, int field, const double *values, double all) {
     for (int k = 0; k < model.n_roots; ++k) ROOT(m->work, k)[field] = values ? values[k] : all;
