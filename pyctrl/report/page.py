@@ -15,7 +15,7 @@ from pyctrl.report.comparison.scoreboard import comparison_table, faults
 from pyctrl.report.comparison.subjects import Subjects
 from pyctrl.report.comparison.trade_offs import trade_offs
 from pyctrl.report.shell.blocks import Block, Code, Facts
-from pyctrl.report.shell.display import counted, time_unit
+from pyctrl.report.shell.display import counted, duration, time_unit
 from pyctrl.report.shell.document import attempted, document
 from pyctrl.report.shell.provenance import diagram, route_facts, route_notes, tools
 from pyctrl.study import Results
@@ -59,6 +59,12 @@ def headlines(results: Results) -> list[str]:
     return [title + headline(contest)[0] for title, contest in zip(titles, contests, strict=True)]
 
 
+def _step_bound(results: Results) -> list[tuple[str, str]]:
+    longest = max((run.max_step or 0 for run in results.values()), default=0)
+    said = f"at most {duration(longest)}; a shorter pulse within the plant may be lost"
+    return [("Plant's steps", said)] * bool(longest)
+
+
 def _recipe(results: Results) -> list[Block]:
     study, model = results.study, results.study.model
     plant = study.plant.name
@@ -69,6 +75,7 @@ def _recipe(results: Results) -> list[Block]:
             ("Model", f"{model.name}, with {sizes}"),
             ("Plant", f"{plant}, with {changes}" if changes else plant),
             ("FMU", results.plant_tool or "not run"),
+            *_step_bound(results),
             *route_facts(study.route),
             *tools(),
         ]

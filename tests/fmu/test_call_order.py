@@ -284,6 +284,7 @@ def test_a_study_bounds_the_step_and_says_so(strict, study, tmp_path):
     assert run["x"][-1] == pytest.approx(after_pulse(1.0101, 1.0111, 2), rel=1e-4)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert summary["methods"]["held"]["max_step"] == 0.0005
+    assert "a shorter pulse" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_known_switch_times_catch_a_pulse_however_short(strict, write):
