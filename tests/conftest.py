@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from pyctrl.model.omc.program import find_omc
+from tests.omc import recording
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -37,6 +38,30 @@ def openmodelica(request, monkeypatch):
         if not OMC:
             pytest.skip("OpenModelica is not installed")
         monkeypatch.setenv("PYCTRL_OMC", OMC)
+
+
+@pytest.fixture
+def recorded(monkeypatch):
+    """Recordings stand in for omc. Gives the scripts that it is asked to run."""
+    return recording.replay(monkeypatch)
+
+
+@pytest.fixture
+def live(monkeypatch, tmp_path_factory):
+    return recording.watch(monkeypatch, tmp_path_factory.getbasetemp() / "recording")
+
+
+@pytest.fixture(params=["recorded", pytest.param("live", marks=pytest.mark.omc)])
+def omc(request):
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(params=["rumoca", "recorded", pytest.param("live", marks=pytest.mark.omc)])
+def any_flattener(request):
+    if request.param == "rumoca":
+        return "rumoca"
+    request.getfixturevalue(request.param)
+    return "omc"
 
 
 @pytest.fixture

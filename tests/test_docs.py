@@ -26,7 +26,16 @@ def text_of(page):
     return PAGES[page].read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))])
+@pytest.mark.parametrize(
+    "page",
+    [
+        *(page for page in PAGES if BLOCK.search(text_of(page))),
+        *(
+            pytest.param(p, marks=pytest.mark.omc, id=f"{p}-omc")
+            for p in ("tutorial.md", "fmus.md")
+        ),
+    ],
+)
 def test_examples_run(page, tmp_path, monkeypatch):
     """In order: a block that is saved "as `name`" becomes that file, and a whole study is read."""
     monkeypatch.chdir(tmp_path)

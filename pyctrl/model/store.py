@@ -56,28 +56,34 @@ def _by_rumoca(source: Source) -> Equations:
 
         return flatten(source)
 
-    return _cached(source, f"rumoca {version('rumoca')}", flat)
+    return _cached(source, f"rumoca {version('rumoca')}", lambda key: _lowered(flat, key))
 
 
 def _by_omc(source: Source) -> Equations:
     omc = working_omc()
 
-    def flat() -> tree.FlatModel:
+    def flat(detailed: bool) -> tree.FlatModel:
         from pyctrl.model.omc.flat import FlatReader
         from pyctrl.model.omc.flatten import printed_by
 
-        return FlatReader(printed_by(omc, source, substituted=True)).model()
+        return FlatReader(printed_by(omc, source, substituted=True, detailed=detailed)).model()
 
-    return _cached(source, omc.name, flat, omc.banner)
+    def lowered(key: str) -> Equations:
+        try:
+            return _lowered(lambda: flat(False), key)
+        except Unreadable:
+            return _lowered(lambda: flat(True), key)
+
+    return _cached(source, omc.name, lowered, omc.banner)
 
 
 def _cached(
-    source: Source, flattener: str, flat: Callable[[], tree.FlatModel], *more: str
+    source: Source, flattener: str, lowered: Callable[[str], Equations], *more: str
 ) -> Equations:
     key = digest(source.key, code_digest("model"), ca.__version__, flattener, *more)
 
     def write(path: Path) -> None:
-        _write(replace(_lowered(flat, key), flattener=flattener), path)
+        _write(replace(lowered(key), flattener=flattener), path)
 
     return _read(cached_file("models", f"{key}.json", write))
 

@@ -97,9 +97,13 @@ def _declared(source: Source, file: StudyFile) -> Mapping[str, Any]:
 
 
 def _require_no_equations_needed(file: StudyFile, refusal: NotImportable) -> None:
-    kinds = {f"methods.{m.family}": m.kind for m in read_methods(file.methods, file.problem)}
+    methods = read_methods(file.methods, file.problem)
+    used = {method.loop.estimator for method in methods}
+    kinds = {f"methods.{method.family}": method.kind for method in methods}
     kinds |= {
-        f"estimators.{n}": dict(e)["kind"] for n, e in read_estimators(file.estimators).items()
+        f"estimators.{n}": dict(e)["kind"]
+        for n, e in read_estimators(file.estimators).items()
+        if n in used
     }
     for where, kind in kinds.items():
         if kind not in _LINEAR_KINDS:

@@ -105,8 +105,8 @@ class TruePlant:
             others = {key: value for key, value in values.items() if key not in evaluated}
             return self._rebuilt(origin.source, evaluated).with_values(others)
         if self.model:
-            model, evaluated = with_values(self.model, values), self._compiled_in
-            is_stale = any(model[name].start != self.model[name].start for name in evaluated)
+            model = with_values(self.model, values)
+            is_stale = any(model[n].start != self.model[n].start for n in self._compiled_in)
             fmu = build(model, "omc").fmu if is_stale else self.fmu
             return replace(self, fmu=fmu, model=model, values=model.changes)
         if self.compiled:

@@ -10,9 +10,9 @@ import pyctrl
 from pyctrl.core.errors import RunError
 
 
-@pytest.fixture(params=["rumoca", pytest.param("omc", marks=pytest.mark.omc)])
-def flattener(request):
-    return request.param
+@pytest.fixture
+def flattener(any_flattener):
+    return any_flattener
 
 
 PIN = """

@@ -35,9 +35,14 @@ def stand_in(monkeypatch):
     monkeypatch.setenv("MODELICAPATH", str(STAND_IN))
 
 
-@pytest.fixture(params=["stand_in", "installed"])
+@pytest.fixture
+def flattener():
+    return "auto"
+
+
+@pytest.fixture(params=["stand_in", "installed", pytest.param("by_omc", marks=pytest.mark.omc)])
 def library(request):
-    request.getfixturevalue(request.param)
+    request.getfixturevalue("stand_in" if request.param == "stand_in" else "installed")
 
 
 def over_time(model, times):

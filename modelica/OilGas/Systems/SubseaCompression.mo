@@ -32,7 +32,7 @@ model SubseaCompression "Subsea gas compressor with cooler, scrubber and anti-su
     annotation (Placement(transformation(extent={{-185,-80},{-165,-60}})));
   Compression.Source source(T=303.15) "Gas from the field"
     annotation (Placement(transformation(extent={{-190,-15},{-160,15}})));
-  Valves.GasValve sourceValve(K=0.007, opening=0.5) "Source valve"
+  Valves.GasValve sourceValve(K=0.007, opening=0.5, m_flow(nominal=100)) "Source valve"
     annotation (Placement(transformation(extent={{-150,-15},{-120,15}})));
   Compression.Mixer mixer "Junction with the recycle"
     annotation (Placement(transformation(extent={{-110,-15},{-80,15}})));

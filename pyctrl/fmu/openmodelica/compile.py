@@ -33,8 +33,13 @@ def compile_fmu(
 
     It lets the parameters among `variables` be set, and has the `states`, as far as omc allows.
     """
-    # omc takes zero for the start of an input, unless that is a plain number.
-    inputs = {name: variables[name].start for name in declared.input_starts}
+    # omc drops the binding of an input, and takes zero for a start that is no plain number.
+    scalars = [name for name in declared.bound_inputs if not name.endswith("]")]
+    for name in (name for name in scalars if variables[name].role != "input"):
+        raise OmcUnusable(
+            f"OpenModelica's FMU would drop the binding of the input '{name}'. Remove 'input'."
+        )
+    inputs = {name: variables[name].start for name in (*declared.input_starts, *scalars)}
     wrapper = Wrapper(declared, variables, inputs | dict(starts))
     fmu = _cached(wrapper)
     found = open_fmu(fmu).catalogue.variables

@@ -67,8 +67,8 @@ def _text(node: tree.Expression, flat: tree.FlatModel) -> str:
             name in flat.variables and flat.variables[name].type != "Enumeration"
         ):
             return name
-        case tree.Operator(symbol, (left, right)) if symbol in _INFIX:
-            return f"({_text(left, flat)} {symbol} {_text(right, flat)})"
+        case tree.Operator(symbol, (left, right)) if symbol.strip("?") in _INFIX:
+            return f"({_text(left, flat)} {symbol.strip('?')} {_text(right, flat)})"
         case tree.Operator("not" | "negate" as symbol, (operand,)):
             return f"({symbol.replace('negate', '-')} {_text(operand, flat)})"
         case tree.IfElse(((test, chosen),), other):

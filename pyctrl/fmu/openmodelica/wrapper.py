@@ -31,9 +31,10 @@ class Wrapper:
 
     @property
     def inputs(self) -> dict[str, str]:
-        """omc has no input with a default, so each is bound to a new input. Gives its old name."""
-        bound = enumerate(self.declared.bound_inputs, 1)
-        return {f"{OWN_PREFIX}input{k}": variable.name for k, variable in bound}
+        """To omc an array with a binding is no input, so each element is bound to a new one."""
+        names = (n for n in self.declared.bound_inputs if self.variables[n].role == "input")
+        bound = enumerate((name for name in names if name.endswith("]")), 1)
+        return {f"{OWN_PREFIX}input{k}": name for k, name in bound}
 
     def elements(self) -> str:
         lines = [

@@ -36,7 +36,10 @@ RELATIONS: dict[str, Callable[[Value, Value], Value]] = {
     "<>": operator.ne,
 }
 LARGEST_ARRAY = 10_000_000
-DOUBTFUL_PRODUCT = "product before an elementwise operator"
+_LOST = (
+    "OpenModelica prints .* and ./ between two arrays as it does * and /, so their meaning is "
+    "lost. Write the elementwise operation as a loop."
+)
 
 
 def _each(function: Callable[..., Value]) -> Callable[..., Value]:
@@ -73,13 +76,21 @@ def _multiply(left: Value, right: Value) -> Value:
 
 
 def _doubtful_product(left: Value, right: Value) -> Value:
-    """omc prints (A*v)./w and A*(v./w) alike. They are equal unless A and v are both arrays."""
-    if shape_of(left) and shape_of(right):
-        raise Unreadable(
-            "OpenModelica prints a product of arrays before .* or ./ with no parentheses, so its "
-            "meaning is lost. Assign the inner result to a variable of its own."
-        )
+    """omc prints v.*w as v*w, and A*(v.*w) as A*v*w."""
+    if (
+        shape_of(left)
+        and shape_of(right)
+        and (left.shape == right.shape or left.shape[-1] != len(right))
+    ):
+        raise Unreadable(_LOST)
     return _multiply(left, right)
+
+
+def _doubtful_quotient(left: Value, right: Value) -> Value:
+    """It follows a product, and omc prints (A*v)./w and A*(v./w) alike."""
+    if shape_of(left) and shape_of(right):
+        raise Unreadable(_LOST)
+    return elementwise(_divide, left, right)
 
 
 def _power(base: Value, exponent: Value) -> Value:
@@ -158,6 +169,8 @@ OPERATORS: dict[str, Callable[..., Value]] = {
     "+": _each(operator.add),
     "-": _each(_subtract),
     "*": _multiply,
+    "*?": _doubtful_product,
+    "/?": _doubtful_quotient,
     ".*": _each(operator.mul),
     "/": _each(_divide),
     "^": _power,
@@ -199,7 +212,6 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "cross": lambda a, b: _multiply(_skew(a), b),
     "promote": lambda a, rank: shaped(scalars(a), shape_of(a) + (1,) * (rank - len(shape_of(a)))),
     "unset": Unset,
-    DOUBTFUL_PRODUCT: _doubtful_product,
     "homotopy": lambda actual, simplified: actual,
     "semiLinear": _each(lambda x, up, down: select(x >= 0, up * x, down * x)),
 }

@@ -77,10 +77,10 @@ class DeclaredClass:
         return {name: start for name, start in starts.items() if is_symbolic(start)}
 
     @cached_property
-    def bound_inputs(self) -> list[Variable]:
-        """Inputs with a default value, which omc would take for their equation."""
-        inputs = (v for v in self.variables.values() if v.role == "input")
-        return [v for v in inputs if self.flat.variables[v.name].binding is not None]
+    def bound_inputs(self) -> list[str]:
+        """Those that are declared as inputs and have a binding, be it constant or not."""
+        inputs = (v for v in self.flat.variables.values() if v.input and not v.parameter)
+        return [v.name for v in inputs if v.binding is not None]
 
     @cached_property
     def differentiated(self) -> set[str]:

@@ -2,7 +2,6 @@
 
 import functools
 import math
-import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -42,18 +41,6 @@ class _Declared:
 class _Equations:
     sides: list[tuple[tree.Expression, tree.Expression]] = field(default_factory=list)
     statements: list[tree.Statement] = field(default_factory=list)  # asserts, calls and whens
-
-
-def functions_with_records(text: str) -> list[str]:
-    """Those with a record of their own that no statement sets as a whole."""
-    records = set(re.findall(r"^  (?:operator )?record ('.*')$", text, re.MULTILINE))
-    functions = re.findall(r"^  function ('(?:[^'\\]|\\.)*')(.*?)^  end \1;", text, re.M | re.S)
-    local = re.compile(r"^    (?:output )?('[^ \[]*')(?:\[.*\])? ('\w+');$", re.MULTILINE)
-    return [
-        unquoted(name)
-        for name, body in functions
-        if any(kind in records and f" {own} := " not in body for kind, own in local.findall(body))
-    ]
 
 
 class FlatReader:
@@ -106,10 +93,12 @@ class FlatReader:
         found = {name: self._constructor(name) for name in self._records}
         for name, start in self._function_starts.items():
             self._parser.at, self._parser.location = start, name
+            self._parser.doubts = name not in self._printed.without_elementwise
             try:
                 found[name] = self._function(name)
             except Unreadable as error:  # which matters only if it is called
                 found[name] = tree.Function(name, (), (), (), (), unreadable=str(error))
+        self._parser.doubts = True
         return found
 
     def _classes(self) -> None:

@@ -8,15 +8,16 @@ from typing import Any
 
 from pyctrl.core.cache import cached_file, code_digest, digest
 from pyctrl.core.errors import InputError
+from pyctrl.core.files import read_text
 from pyctrl.model.frontend.complaints import for_unknown_name, require_modest_sizes
 from pyctrl.model.frontend.excerpt import excerpt, substitutes_for, support_package
 from pyctrl.model.frontend.tokens import DOTTED_NAME
 from pyctrl.model.language import lookup
-from pyctrl.model.omc.flat import functions_with_records
-from pyctrl.model.omc.instance import components_of, field_bindings
+from pyctrl.model.omc.instance import components_of, field_bindings, spans_of
 from pyctrl.model.omc.printed import Printed
 from pyctrl.model.omc.program import Omc, OmcUnusable
 from pyctrl.model.omc.script import WRAPPER, Outcome, Script, scripted, warn
+from pyctrl.model.omc.syntax import unquoted
 from pyctrl.model.refusals import Unreadable
 from pyctrl.model.source import Source
 
@@ -24,23 +25,26 @@ FLATTEN_SECONDS = 3600
 
 _OPTIONS = "--baseModelica --baseModelicaOptions=scalarize -d=printStructuralParameters"
 _STRUCTURAL = re.compile(r"structural parameters?[^:]*: (.*)", re.IGNORECASE | re.DOTALL)
+_ELEMENTWISE = re.compile(r"\.[*/]")
 _EXPERIMENT = ("StartTime", "StopTime", "Tolerance", "Interval")
 
 
-def printed_by(omc: Omc, source: Source, *, substituted: bool) -> Printed:
-    """With `substituted`, the standard tables and pulses have pyctrl's own equations."""
+def printed_by(omc: Omc, source: Source, *, substituted: bool, detailed: bool = False) -> Printed:
+    """With `substituted`, the standard tables and pulses have pyctrl's own equations.
+
+    `detailed` takes a second run of omc, for what the text leaves out of functions.
+    """
     substitutes = substitutes_for(source) if substituted else {}
     files = [str(file) for file in source.files]  # which its messages and resources name
     key = digest(source.key, omc.banner, code_digest("model"), *files, *substitutes)
 
     def write(path: Path) -> None:
-        found = _ask(omc, source, substitutes)
-        if substituted and (functions := functions_with_records(found["text"])):
-            found["field_bindings"] = _ask_for_bindings(omc, source, functions)
-        path.write_text(json.dumps(found), encoding="utf-8")
+        path.write_text(json.dumps(_ask(omc, source, substitutes)), encoding="utf-8")
 
     stored = json.loads(cached_file("flat", f"{key}.json", write).read_bytes())
     warn(stored.pop("warnings"))
+    if detailed:
+        stored |= _ask_of_functions(omc, source, stored["text"])
     return Printed.of(stored)
 
 
@@ -89,19 +93,25 @@ def _ask(omc: Omc, source: Source, substitutes: dict[str, str]) -> dict[str, Any
     }
 
 
-def _ask_for_bindings(omc: Omc, source: Source, functions: list[str]) -> dict[str, Any]:
-    """A function that exists only in an instance cannot be asked for, and gets none."""
-    names = [name for name in functions if re.fullmatch(DOTTED_NAME, name, re.ASCII)]
+def _ask_of_functions(omc: Omc, source: Source, text: str) -> dict[str, Any]:
+    """A function that exists only in an instance cannot be asked for, and stays in doubt."""
+    declared = map(unquoted, re.findall(r"^  function ('(?:[^'\\]|\\.)*')", text, re.MULTILINE))
+    names = [name for name in declared if re.fullmatch(DOTTED_NAME, name, re.ASCII)]
+    bindings, plain = {}, []
     with scripted(source) as script:
         for k, name in enumerate(names):
             script.attempt(f'writeFile("function{k}.json", getModelInstance({name}))')
         script.run(omc, FLATTEN_SECONDS)
-        found = {}
         for k, name in enumerate(names):
-            with suppress(OSError, ValueError):
-                listed = (script.folder / f"function{k}.json").read_text(encoding="utf-8")
-                found[name] = field_bindings(json.loads(listed, strict=False))
-    return found
+            with suppress(InputError, ValueError):
+                function = json.loads(read_text(script.folder / f"function{k}.json"), strict=False)
+                bindings[name] = field_bindings(function)
+                lines = (
+                    read_text(Path(f)).split("\n")[a - 1 : b] for f, a, b in spans_of(function)
+                )
+                if not any(_ELEMENTWISE.search(line) for part in lines for line in part):
+                    plain.append(name)
+    return {"field_bindings": bindings, "without_elementwise": plain}
 
 
 def _names_in(listing: str) -> list[str]:

@@ -100,6 +100,15 @@ def field_bindings(function: Node) -> dict[str, Any]:
     return dict(within("", function))
 
 
+def spans_of(definition: Any) -> Iterator[Span]:
+    """Of a class and those that it extends."""
+    if isinstance(definition, dict):
+        source = definition["source"]
+        yield source["filename"], source["lineStart"], source["lineEnd"]
+        for element in definition.get("elements", ()):
+            yield from spans_of(element.get("baseClass"))
+
+
 def expression_of(node: Any) -> tree.Expression:
     match node:
         case bool() | int() | float() | str():
@@ -111,7 +120,9 @@ def expression_of(node: Any) -> tree.Expression:
         case {"$kind": "cref", "parts": parts} if not any("subscripts" in p for p in parts):
             return tree.Name(".".join(part["name"] for part in parts))
         case {"$kind": "binary_op", "lhs": left, "op": symbol, "rhs": right}:
-            return operator_node(symbol, expression_of(left), expression_of(right))
+            return operator_node(
+                symbol + "?" * (symbol == "*"), expression_of(left), expression_of(right)
+            )
         case {"$kind": "unary_op", "op": symbol, "exp": operand}:
             return tree.Operator("not" if symbol == "not" else "negate", (expression_of(operand),))
         case {"$kind": "if", "condition": test, "true": chosen, "false": other}:

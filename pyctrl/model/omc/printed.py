@@ -14,7 +14,9 @@ class Printed:
     structural: list[str]  # the parameters whose values omc has used
     description: str
     experiment: dict[str, float]
-    field_bindings: dict[str, dict[str, Any]] = field(default_factory=dict)  # by function
+    # Asked for only where the text leaves a function in doubt.
+    field_bindings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    without_elementwise: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, stored: dict[str, Any]) -> "Printed":

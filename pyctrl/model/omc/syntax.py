@@ -1,7 +1,7 @@
 """Expressions and statements of Base Modelica, as omc prints them, into `tree` nodes.
 
 omc's text departs from the Base Modelica grammar: quotes nest inside a subscripted name, `break`
-is printed as an unknown statement, and some parentheses are lost. So it is read by hand.
+is printed as an unknown statement, and `.*` as `*`. So it is read by hand.
 """
 
 import functools
@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from pyctrl.model.language import operations, tree
+from pyctrl.model.language import tree
 from pyctrl.model.refusals import Unreadable
 
 T = TypeVar("T")
@@ -72,6 +72,7 @@ class Parser:
         self.tokens = [token for token in _TOKEN.findall(text) if token[:2] != "//"] + ["", ""]
         self.at = 0
         self.location = ""
+        self.doubts = True  # whether a `*` between arrays may stand for `.*`
 
     def take(self) -> str:
         if not (token := self.tokens[self.at]):
@@ -123,9 +124,8 @@ class Parser:
             if symbol == ":":
                 rest = (right, self.expression(power)) if self.took(":") else (_ONE, right)
                 return tree.Builtin("range", (left, *rest))
-            if previous == "*" and symbol in (".*", "./") and isinstance(left, tree.Operator):
-                left = tree.Builtin(operations.DOUBTFUL_PRODUCT, left.operands)
-            left = operator_node(symbol, left, right)
+            is_doubtful = self.doubts and "*" in (symbol, previous) and symbol in ("*", "/")
+            left = operator_node(symbol + "?" * is_doubtful, left, right)
             previous = symbol
         return left
 
