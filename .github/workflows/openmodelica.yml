@@ -1,4 +1,4 @@
-# Compares the FMUs of both back ends, and loads a built-in FMU in PyFMI.
+# Runs the tests that need OpenModelica, and loads a built-in FMU in PyFMI.
 name: OpenModelica
 
 on:
@@ -13,7 +13,7 @@ permissions:
 jobs:
   back-ends:
     runs-on: ubuntu-latest
-    timeout-minutes: 45
+    timeout-minutes: 90
     defaults:
       run:
         shell: bash -el {0}
@@ -35,4 +35,4 @@ jobs:
       - run: python -m pip install -e ".[dev]"
       - name: Fail here rather than skip the tests
         run: omc --version && python -c "import pyfmi"
-      - run: python -m pytest tests/fmu -m omc -rs
+      - run: python -m pytest -m omc -rs
