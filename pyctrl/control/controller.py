@@ -11,10 +11,11 @@ from pyctrl.optimize.formulation import Formulation
 from pyctrl.optimize.plan import Prediction
 from pyctrl.optimize.problem import Problem
 
-# "backup": IPOPT found the input after the fast solver had failed.
+# "iterated": one step of the real-time iteration was not enough, and it took more.
+# "backup": IPOPT, or a solve from a new guess, found the input after the fast solver had failed.
 # "relaxed": no plan kept the hard limits, and the input is from the one that breaks them least.
-# "failed": the input is the next of the last good plan, or else the last input.
-StepStatus = Literal["ok", "backup", "relaxed", "failed"]
+# "failed": the input is from an unfinished plan or the last good one, or else is the last input.
+StepStatus = Literal["ok", "iterated", "backup", "relaxed", "failed"]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ from typing import Literal
 
 import casadi as ca
 import numpy as np
-from pydantic import PositiveInt
 
 from pyctrl.control.controller import Controller
 from pyctrl.control.predictive import PredictiveSettings, RecedingHorizon
@@ -37,8 +36,6 @@ class LinearMPC(PredictiveSettings, QpSettings):
     constrain_starts: bool = True
     """Check limits just after each change of input too."""
     tolerance: Positive = 1e-8
-    max_iterations: PositiveInt = 100
-    """A convex QP takes one. An indefinite one takes several, to a local optimum."""
 
     def build(self, formulation: Formulation) -> Controller:
         return _LinearController(Planner(formulation, self, self), self)
@@ -50,7 +47,7 @@ class LinearMPC(PredictiveSettings, QpSettings):
         return sampled_grid()
 
     def solver_for(self, planner: Planner) -> Solver:
-        return self.sqp(planner, self.constrain_starts, self.tolerance, self.max_iterations)
+        return self.sqp(planner, self.constrain_starts, self.tolerance)
 
 
 class _LinearController(RecedingHorizon):

@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal, Self
 
-from pydantic import PositiveInt, model_validator
+from pydantic import model_validator
 
 from pyctrl.control.controller import Controller
 from pyctrl.control.predictive import PredictiveSettings, RecedingHorizon
@@ -34,7 +34,6 @@ class NMPC(PredictiveSettings, SolverSettings, CollocationSettings, ShootingSett
     solver: Literal["ipopt", "sqp", "rti"] | None = None
     """By default sqp on collocation, and ipopt on shooting."""
     transcription: Literal["collocation", "multiple_shooting", "single_shooting"] = "collocation"
-    max_iterations: PositiveInt = 100
     constrain_starts: bool = False
     """Check limits on states just after each change of input too."""
 
@@ -53,7 +52,8 @@ class NMPC(PredictiveSettings, SolverSettings, CollocationSettings, ShootingSett
     def build(self, formulation: Formulation) -> Controller:
         kind = _TRANSCRIPTIONS[self.transcription]
         shared = {key: value for key, value in self if key in kind.model_fields and key != "kind"}
-        method = kind(**shared | {"solver": "sqp" if self._is_compiled() else "ipopt"})
+        solver = "sqp" if self._is_compiled() else "ipopt"
+        method = kind(**shared | {"solver": solver, "max_iterations": self.first_max_iterations})
         if self.solver == "rti":
             method = _RealTime(**dict(method))
         return RecedingHorizon(Planner(formulation, method, self), self)

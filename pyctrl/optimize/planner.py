@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from pyctrl.core.batch import Batch
+from pyctrl.optimize.budget import Budget
 from pyctrl.optimize.formulation import Formulation
 from pyctrl.optimize.grid import Grid
 from pyctrl.optimize.integration import Simulator
@@ -22,6 +23,9 @@ _BROKEN = 1e-6  # the scaled excess from which a limit counts as broken
 
 class Method(Protocol):
     """What a planner needs of a transcription."""
+
+    @property
+    def max_iterations(self) -> int: ...
 
     def stage(self, formulation: Formulation, enforced: set[str]) -> Stage: ...
 
@@ -58,12 +62,14 @@ class Planner:
         self._observed = (time, x, previous, now)
         self.situation.update(time, x, previous, now)
 
-    def start_afresh(self, simulate: bool = True) -> None:
-        """Guess constant inputs, and the states that follow from them or else the present ones."""
+    def start_afresh(self, simulate: bool = True, inputs: np.ndarray | None = None) -> None:
+        """Guess the inputs, and the states that follow from them or else the present ones."""
         stage, situation, trajectory = self.stage, self.situation, self.trajectory
         stated = self._formulation.guess / stage.v_scale[: stage.nu]
         controls = np.where(np.isnan(stated), situation.previous, stated)
         trajectory.v[self.layout.variable] = np.concatenate([controls, stage.v0[stage.nu :]])
+        if inputs is not None:
+            trajectory.v[self.layout.variable[..., : stage.nu]] = inputs
         np.clip(trajectory.v, situation.lower, situation.upper, out=trajectory.v)
         trajectory.points[..., : stage.nx], trajectory.points[..., stage.nx :] = (
             situation.x,
@@ -87,8 +93,8 @@ class Planner:
             if self.layout.chains > 1:
                 first[...] = x  # each chain's own second input is no longer the one that it gets
 
-    def solve(self) -> Outcome:
-        outcome = self.solver.solve()
+    def solve(self, budget: Budget) -> Outcome:
+        outcome = self.solver.solve(budget)
         while outcome.solved and (broken := self._broken_floors(outcome)):
             before = self.situation
             self._enforced |= broken
@@ -100,7 +106,7 @@ class Planner:
             ]
             self.observe(*self._observed)
             self.solver.forget()
-            outcome = self.solver.solve()
+            outcome = self.solver.solve(budget)
         return outcome
 
     def plan(self, simulated_guess: bool = True) -> Plan:
@@ -110,7 +116,7 @@ class Planner:
         self.observe(0.0, model.initial_point()[0], previous, {})
         began = clock.perf_counter()
         self.start_afresh(simulated_guess)
-        outcome = self.solve()
+        outcome = self.solve(Budget(self._method.max_iterations, first=True))
         seconds = clock.perf_counter() - began
         return Plan(
             solved=outcome.solved and not outcome.relaxed,

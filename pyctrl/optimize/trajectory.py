@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from pyctrl.optimize.budget import Budget
 from pyctrl.optimize.layout import Layout
 
 
@@ -37,6 +38,8 @@ class Outcome:
     relaxed: bool = False  # no plan keeps the hard limits, and this one breaks them least
     by_backup: bool = False
     floor_excess: np.ndarray | None = None  # of each watched floor, if the solver has looked
+    iterated: bool = False  # the real-time iteration took more than its one step
+    feasible: bool = False  # though not solved, the trajectory keeps the model and the constraints
 
 
 class Solver(Protocol):
@@ -45,7 +48,7 @@ class Solver(Protocol):
     variables: int
     constraints: int
 
-    def solve(self) -> Outcome: ...
+    def solve(self, budget: Budget) -> Outcome: ...
 
     def forget(self) -> None:
         """The trajectory is a new guess, which has nothing to do with the last solve."""

@@ -15,8 +15,8 @@ from pyctrl.optimize.integration import Integrator
 from pyctrl.optimize.plan import Plan
 from pyctrl.optimize.planner import Planner
 from pyctrl.optimize.problem import Problem, Scenarios
+from pyctrl.optimize.sqp.backup import WithBackup
 from pyctrl.optimize.sqp.forms import QpSettings
-from pyctrl.optimize.sqp.solver import WithBackup
 from pyctrl.optimize.stage import Stage
 from pyctrl.optimize.trajectory import Solver
 
@@ -118,12 +118,8 @@ class Collocation(CollocationSettings, QpSettings, Transcription):
     def solver_for(self, planner: Planner) -> Solver:
         if not (self.solver == "sqp" or (self.solver == "auto" and self._sqp_pays(planner))):
             return super().solver_for(planner)
-        solver = self.sqp(
-            planner, self.constrain_starts, self.tolerance, self.max_iterations, self.real_time
-        )
-        if self.real_time:
-            return solver
-        return WithBackup(solver, lambda: self._nlp_solver(planner, "ipopt"), planner.start_afresh)
+        sqp = self.sqp(planner, self.constrain_starts, self.tolerance, self.real_time)
+        return WithBackup(sqp, lambda: self._nlp_solver(planner, "ipopt"), planner)
 
     def _sqp_pays(self, planner: Planner) -> bool:
         large = planner.trajectory.points[:, :, 1:].size >= _WORTH_COMPILING

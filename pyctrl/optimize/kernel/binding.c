@@ -11,7 +11,7 @@ typedef struct {
     double tolerance;     /* by how much a limit may be missed */
     int passes;           /* recursions that the last solve took */
     double stiffness;     /* of a limit that binds */
-    double damping;       /* on each variable, which makes the problem convex */
+    double last_damping;  /* that made a QP convex */
     double *lower;        /* [size] */
     double *upper;
     double *bound_duals;
@@ -37,7 +37,8 @@ enum { GAVE_UP, DAMPED, EXACT };
 #define USUAL_DUAL_CHANGE 1e-2 /* from one solve to the next; over the stiffness, it is the miss */
 #define GUESSES 10
 #define LEAST_DAMPING 1e-10   /* too little to matter, but a variable without effect stays put */
-#define FIRST_DAMPING 1e-4
+#define FIRST_DAMPING 1e-8
+#define DAMPING_RISE 8
 #define MOST_PASSES 150
 #define MOST_STIFF_ROUNDS 8
 
@@ -62,7 +63,7 @@ static inline double pull(const Binding *b, int term, int piece, double level, d
 }
 
 static inline double own_curvature(const Binding *b, int term) {
-    return term < VALUE_TERM(b->recursion, 0) ? b->weight[term] : b->damping;
+    return term < VALUE_TERM(b->recursion, 0) ? b->weight[term] : LEAST_DAMPING;
 }
 
 static void find_gradient_step(Binding *b) {
@@ -78,6 +79,8 @@ static void find_gradient_step(Binding *b) {
 static void take(Binding *b, double length) {
     Recursion *r = b->recursion;
     add_scaled(r->gradient, length, b->gradient_step, ELEMENTS(r->chains) * NS);
+    add_scaled(r->travelled, length, r->element_step, ELEMENTS(r->chains) * NS);
+    r->defects_open = 0;
     add_scaled(b->level, length, r->term_step, TERMS(r));
 }
 
@@ -114,9 +117,8 @@ static void begin(Binding *b, double elastic_price) {
         set_term(b, moved, control < 0 ? 0 : move(c, e->v, i), c->low[limit], c->high[limit], c->duals[limit]);
         set_term(b, VALUE_TERM(r, i), 0, b->lower[i] - e->v[i], b->upper[i] - e->v[i], b->bound_duals[i]);
     }
-    sweep_forward(r, 1);
-    find_gradient_step(b);
-    take(b, 1);
+    memset(r->travelled, 0, sizeof(double) * ELEMENTS(c) * NS);
+    r->defects_open = 1;
 }
 
 static int find_direction(Binding *b) {
@@ -151,6 +153,8 @@ static int list_changes(Binding *b) {
 static double best_length(const Binding *b, int changes) {
     const Recursion *r = b->recursion;
     double curvature = dot(r->element_step, b->gradient_step, ELEMENTS(r->chains) * NS);
+    for (int element = 0; element < ELEMENTS(r->chains) && r->damping; element++)
+        curvature += damping_of(r, element) * along(AT(r->element_step, element, NS), AT(r->element_step, element, NS));
     for (int term = 0; term < TERMS(r); term++) curvature += r->curvature[term] * r->term_step[term] * r->term_step[term];
     double shortest = 0, longest = 1, length = 1;
     for (int trial = 0; trial < 60; trial++) {
@@ -187,10 +191,10 @@ static void sort_into_pieces(Binding *b) {
 
 static inline void stiffen(Binding *b) { b->stiffness = fmin(STIFFENING * b->stiffness, STIFFEST); }
 
-/* Full steps from the guessed pieces, with no damping. */
-static int confirm(Binding *b) {
+/* Full steps from the guessed pieces, with this damping. */
+static int confirm(Binding *b, double damping) {
     b->stiffness = fmin(USUAL_DUAL_CHANGE / b->tolerance, STIFFEST);
-    b->damping = LEAST_DAMPING;
+    b->recursion->damping = damping;
     for (int guess = 0, before = TERMS(b->recursion), setbacks = 0; guess < GUESSES && find_direction(b); guess++) {
         const int changes = list_changes(b);
         if (before && changes >= before && ++setbacks > 1) break;
@@ -209,16 +213,19 @@ static int confirm(Binding *b) {
 }
 
 static int stiffen_gradually(Binding *b) {
+    Recursion *r = b->recursion;
     b->stiffness = SOFTEST;
-    b->damping = LEAST_DAMPING;
     for (int stiff_rounds = 0, keeping = 0; b->passes < MOST_PASSES && stiff_rounds < MOST_STIFF_ROUNDS;) {
         if (!keeping) sort_into_pieces(b);
         if (!find_direction(b)) {
-            b->damping = larger(8 * b->damping, FIRST_DAMPING);
+            /* Inertia correction. It acts on the states too, as the inputs alone would need a huge one
+             * to outweigh an unstable plant. */
+            r->damping = r->damping ? DAMPING_RISE * r->damping : larger(b->last_damping / (3 * DAMPING_RISE), FIRST_DAMPING);
+            b->last_damping = fmin(r->damping, 1);
             continue;
         }
         const int changes = list_changes(b);
-        take(b, changes && !keeping ? best_length(b, changes) : 1);
+        take(b, changes && !keeping && !r->defects_open ? best_length(b, changes) : 1);
         /* Stiffer limits seldom bind elsewhere, though the first level would say so. */
         if (!(keeping = !changes)) continue;
         if (update_duals(b) <= b->tolerance) return 1;
@@ -231,6 +238,10 @@ static int stiffen_gradually(Binding *b) {
 static void hand_over(const Binding *b) {
     const Recursion *r = b->recursion;
     Chains *c = r->chains;
+    for (int term = 0; term < TERMS(r); term++) r->slope[term] = b->dual[term] + own_curvature(b, term) * b->level[term];
+    closed_loop_costates(r);
+    for (int element = 0; element < ELEMENTS(c); element++)
+        memcpy(AT(c->point_step, element, NP * NW), AT(r->travelled, element, NS), sizeof(double) * NX);
     memset(c->duals, 0, sizeof(double) * FIRST_MOVE(c));
     for (int term = 0; term < r->row_count; term++) c->duals[r->row_limit[term]] = b->dual[term];
     for (int i = 0; i < c->size; i++) {
@@ -243,21 +254,29 @@ static void hand_over(const Binding *b) {
     }
 }
 
+/* Soft constraints need more damping than stiff ones. Along the active set that was found, the QP
+ * may be convex as it is, or with much less. */
+static int with_less_damping(Binding *b, double elastic_price) {
+    const double enough = b->recursion->damping;
+    for (double damping = 0; damping < enough / 2; damping = damping ? 4 * damping : enough / 256) {
+        begin(b, elastic_price);
+        if (!confirm(b, damping)) continue;
+        hand_over(b);
+        return damping ? DAMPED : EXACT;
+    }
+    return DAMPED;
+}
+
 /* Leave the step and its duals in the chains. With a price, hard limits at points turn soft. */
 EXPORT int find_step(Binding *b, double elastic_price) {
-    int found = EXACT;
     b->passes = 0;
     begin(b, elastic_price);
-    if (!confirm(b)) {
+    if (!confirm(b, 0)) {
         begin(b, elastic_price);
         if (!stiffen_gradually(b)) return GAVE_UP;
-        if (b->damping > LEAST_DAMPING) {
-            /* Across the limits that now bind, the problem may be convex as it is. */
-            hand_over(b);
-            found = confirm(b) ? EXACT : DAMPED;
-        }
     }
-    if (found == EXACT) hand_over(b);
-    predict(b->recursion->chains);
+    hand_over(b);
+    const int found = b->recursion->damping ? with_less_damping(b, elastic_price) : EXACT;
+    predict(b->recursion->chains, 1);
     return found;
 }

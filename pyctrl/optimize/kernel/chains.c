@@ -13,9 +13,11 @@ typedef struct {
     int locals;           /* variables of one chain */
     int size;             /* variables of the tree; the worst case's cost comes after them */
     int worst_case;
-    int keeping_costates;
+    int with_multipliers; /* whether the constraints' curvature enters the Hessian */
+    int costates_known;   /* whether `next_costate` belongs to the step */
+    int finite_count;
     double damping;       /* added to each element's Hessian, to keep the step short */
-    double trusting_below; /* with more damping, the duals are too rough to enter the Hessian */
+    int *finite;          /* [finite_count]: the limits at points and on moves that have a bound */
     int *local;           /* [interval][NV] */
     int *shared;          /* [chain][locals] */
     int *before;          /* [size]: the variable that it moves from, or -1 for the last input */
@@ -29,7 +31,14 @@ typedef struct {
     double *price;        /* [limit]: of a soft one, before its chain's weight */
     double *squared_price;
     double *duals;        /* [limit]; it begins with the elements' own */
-    double *gap_duals;    /* [element][NX]: the costate at its start */
+    double *next_costate; /* [element][NX]: the QP's, at its end */
+    double *start_costate; /* [element][NX]: those that price the defects in a line search */
+    double *kept_points;  /* [2][element][NP][NW]: where a line search began, and its step */
+    double *kept_v;       /* [2][size] */
+    double *kept_costate; /* [2][element][NX] */
+    double *lower;        /* [size] */
+    double *upper;
+    double *gradient;     /* [size]: of the Lagrangian */
     double *level;        /* [limit]: the value, now or after the step */
     double *share;        /* [size]: the weight of the chains that use it */
     double *chain_cost;
@@ -39,8 +48,11 @@ typedef struct {
     double *figures;      /* see below */
 } Chains;
 
-/* GAP_COST is what closing the gaps between elements would add to the objective. */
-enum { OBJECTIVE, GAP_COST, GAPS, VIOLATION, LARGEST_MULTIPLIER, WORST_COST, STEP_SIZE };
+/* See `Figure` in chains.py. */
+enum {
+    OBJECTIVE, DEFECTS, VIOLATION, INFEASIBILITY, INHERITED_DEFECT, DEFECT_COST, WORST_COST, STEP_SIZE,
+    STEP_SQUARED, LINEAR_OBJECTIVE, LINEAR_VIOLATION, STATIONARITY, COMPLEMENTARITY, LARGEST_MULTIPLIER
+};
 
 #define ELEMENTS(c) ((c)->chains * (c)->intervals)
 #define FIRST_MOVE(c) (ELEMENTS(c) * NP * NR)
@@ -104,110 +116,127 @@ static void level_moves(Chains *c, const double *step) {
     }
 }
 
-static void price_gaps(Chains *c) {
+/* The penalties of moves and soft constraints at the levels, after a step if one is given. */
+static double penalties(const Chains *c, const double *step, double *violation, double *largest) {
+    double sum = *violation = 0;
+    for (int i = 0; i < c->size; i++) {
+        if (c->control[i] < 0) continue;
+        const double moved = move(c, c->elements->v, i) + (!step ? 0 : step[i] - (c->before[i] < 0 ? 0 : step[c->before[i]]));
+        sum += c->share[i] * c->move_weight[c->control[i]] * moved * moved;
+    }
+    for (int k = 0; k < c->finite_count; k++) {
+        const int limit = c->finite[k];
+        const double over = excess(c, limit);
+        if (over <= 0) continue;
+        if (is_soft(c, limit)) sum += weight_of(c, limit) * over * (c->price[limit] + c->squared_price[limit] * over);
+        else *violation += over, *largest = larger(over, *largest);
+    }
+    return sum;
+}
+
+static double expected_or_worst_cost(const Chains *c) {
+    double cost = c->worst_case ? -INFINITY : 0;
+    for (int chain = 0; chain < c->chains; chain++)
+        cost = c->worst_case ? larger(c->chain_cost[chain], cost) : cost + c->chain_weight[chain] * c->chain_cost[chain];
+    return cost;
+}
+
+static void price_defects(Chains *c) {
     double sum = 0;
     for (int element = 0; element < ELEMENTS(c); element++)
-        for (int i = 0; i < NX; i++) sum += c->gap_duals[element * NX + i] * gap(c, element, i);
-    c->figures[GAP_COST] = sum;
+        for (int i = 0; i < NX; i++) sum += c->start_costate[element * NX + i] * gap(c, element, i);
+    c->figures[DEFECT_COST] = sum;
 }
 
 /* Linearize every element, and fill in the figures of the present point. 0 if not finite. */
 EXPORT int assess(Chains *c) {
     Elements *e = c->elements;
     linearize(e, 0, ELEMENTS(c));
-    double *figures = c->figures, objective = 0;
-    figures[GAPS] = figures[VIOLATION] = 0;
-    figures[WORST_COST] = -INFINITY;
+    double *figures = c->figures, largest = 0;
+    figures[DEFECTS] = figures[INHERITED_DEFECT] = 0;
     memset(c->share, 0, sizeof(double) * c->size);
     for (int chain = 0, element = 0; chain < c->chains; chain++) {
         c->chain_cost[chain] = 0;
         for (int k = 0; k < c->intervals; k++, element++) {
+            double defect = e->unsolved[element];
             c->chain_cost[chain] += e->cost[element * NS + VALUE];
-            figures[GAPS] += e->unsolved[element];
-            for (int i = 0; i < NX; i++) figures[GAPS] += fabs(gap(c, element, i));
+            for (int i = 0; i < NX; i++) defect += fabs(gap(c, element, i));
+            figures[DEFECTS] += defect;
+            largest = larger(defect, largest);
+            if (k > 1 && k < c->intervals - 1) figures[INHERITED_DEFECT] = larger(defect, figures[INHERITED_DEFECT]);
             for (int point = element * NP; point < (element + 1) * NP; point++)
                 for (int row = 0; row < NR; row++) point_limit(e, point, row, c->level + point * NR + row);
         }
         for (int j = 0; j < c->locals; j++) c->share[c->shared[chain * c->locals + j]] += c->chain_weight[chain];
-        objective += c->chain_weight[chain] * c->chain_cost[chain];
-        figures[WORST_COST] = larger(c->chain_cost[chain], figures[WORST_COST]);
     }
-    if (c->worst_case) objective = figures[WORST_COST];
     level_moves(c, 0);
-    for (int i = 0; i < c->size; i++)
-        if (c->control[i] >= 0)
-            objective += c->share[i] * c->move_weight[c->control[i]] * move(c, e->v, i) * move(c, e->v, i);
-    for (int limit = 0; limit < FIRST_WORST(c); limit++) {
-        double over = excess(c, limit);
-        if (over <= 0) continue;
-        if (!is_soft(c, limit)) figures[VIOLATION] += over;
-        else objective += weight_of(c, limit) * over * (c->price[limit] + c->squared_price[limit] * over);
-    }
-    figures[OBJECTIVE] = objective;
-    price_gaps(c);
-    return isfinite(objective + figures[GAPS] + figures[VIOLATION]);
-}
-
-/* From the costate at an element's end to that at its start, with the model as it is linearized. */
-static void carry_costate(const Chains *c, int element, double *costate) {
-    const Elements *e = c->elements;
-    double value, *at_end = memcpy(AT(e->costate, element, NX), costate, sizeof(double) * NX);
-    memset(costate, 0, sizeof(double) * NS);
-    add_scaled(costate, e->weight[element], AT(e->cost, element, NS), NS);
-    for (int i = 0; i < NX; i++) add_scaled(costate, at_end[i], AT(e->slopes, element * NP * NW + END + i, NS), NS);
-    for (int limit = element * NP * NR; limit < (element + 1) * NP * NR; limit++)
-        if (c->duals[limit] != 0) add_scaled(costate, c->duals[limit], point_limit(e, limit / NR, limit % NR, &value), NS);
+    figures[WORST_COST] = expected_or_worst_cost(c);
+    for (int chain = 0; chain < c->chains; chain++) c->level[FIRST_WORST(c) + chain] = c->chain_cost[chain] - figures[WORST_COST];
+    figures[OBJECTIVE] = figures[WORST_COST] + penalties(c, 0, figures + VIOLATION, &largest);
+    figures[INFEASIBILITY] = largest;
+    price_defects(c);
+    return isfinite(figures[OBJECTIVE] + figures[DEFECTS] + figures[VIOLATION]);
 }
 
 static inline double cost_share(const Chains *c, int chain) {
     return c->worst_case ? c->duals[FIRST_WORST(c) + chain] : c->chain_weight[chain];
 }
 
-/* The costates that go with the duals, unless they are kept, and with them every Hessian. */
+/* The gradient along an element's q of its cost, its constraints, and the costate at its end. */
+static void lagrangian_gradient(const Chains *c, int element, double *gradient) {
+    const Elements *e = c->elements;
+    double value;
+    for (int i = 0; i < NS; i++) gradient[i] = i < NQ ? e->hessian[(element * NQ + i) * NS + VALUE] : 0;
+    add_scaled(gradient, cost_share(c, element / c->intervals), AT(e->cost, element, NS), NS);
+    for (int i = 0; i < NX; i++)
+        add_scaled(gradient, c->next_costate[element * NX + i], AT(e->slopes, element * NP * NW + END + i, NS), NS);
+    for (int limit = element * NP * NR; limit < (element + 1) * NP * NR; limit++)
+        if (c->duals[limit] != 0) add_scaled(gradient, c->duals[limit], point_limit(e, limit / NR, limit % NR, &value), NS);
+}
+
+/* Every element's Hessian, with the multipliers that the chains have. */
 EXPORT void curve_chains(Chains *c) {
     Elements *e = c->elements;
-    double largest = 0;
-    for (int chain = 0; chain < c->chains; chain++) {
-        double costate[NS] = {0};
-        for (int element = (chain + 1) * c->intervals - 1; element >= chain * c->intervals; element--) {
-            e->weight[element] = cost_share(c, chain);
-            if (!c->keeping_costates) carry_costate(c, element, costate);
-            curve_element(e, element, c->damping < c->trusting_below);
-            for (int i = 0; i < NQ; i++) e->hessian[(element * NQ + i) * NS + i] += c->damping * c->chain_weight[chain];
-            memcpy(AT(c->gap_duals, element, NX), costate, sizeof(double) * NX);
-            for (int i = 0; i < NX; i++) largest = larger(fabs(costate[i]), largest);
-        }
-    }
-    c->figures[LARGEST_MULTIPLIER] = largest;
-    price_gaps(c);
-}
-
-/* The costates after the step. Unlike new ones, they do not jump when a setpoint does. */
-EXPORT void foresee_costates(Chains *c) {
-    Elements *e = c->elements;
-    for (int chain = 0; chain < c->chains; chain++) {
-        double costate[NS] = {0};
-        for (int element = (chain + 1) * c->intervals - 1; element >= chain * c->intervals; element--) {
-            e->weight[element] = cost_share(c, chain);
-            carry_costate(c, element, costate);
-            for (int i = 0; i < NQ; i++) {
-                const double step = i < NX ? c->point_step[(size_t)element * NP * NW + i] : c->step[e->variable[element * NV + i - NX]];
-                add_scaled(costate, step, AT(e->hessian, element * NQ + i, NS), NS);
-            }
-        }
+    for (int element = 0; element < ELEMENTS(c); element++) {
+        const int chain = element / c->intervals;
+        e->weight[element] = cost_share(c, chain);
+        curve_element(e, element, c->with_multipliers);
+        for (int i = 0; i < NQ; i++) e->hessian[(element * NQ + i) * NS + i] += c->damping * c->chain_weight[chain];
     }
 }
 
-/* Carry the step of the variables through the chains, to the points, the costs and the limits. */
-EXPORT void predict(Chains *c) {
+/* The QP's costates, for a form that has no states in its QP. */
+EXPORT void recover_costates(Chains *c) {
     const Elements *e = c->elements;
-    double size = 0;
+    double gradient[NS] = {0};
+    if (c->costates_known) return;
+    c->costates_known = 1;
+    for (int element = ELEMENTS(c) - 1; element >= 0; element--) {
+        double *costate = AT(c->next_costate, element, NX);
+        for (int i = 0; i < NX; i++) costate[i] = (element + 1) % c->intervals ? gradient[i] : 0;
+        lagrangian_gradient(c, element, gradient);
+        for (int i = 0; i < NQ; i++) {
+            const double step = i < NX ? c->point_step[(size_t)element * NP * NW + i] : c->step[e->variable[element * NV + i - NX]];
+            add_scaled(gradient, step, AT(e->hessian, element * NQ + i, NS), NS);
+        }
+    }
+}
+
+/* Carry the step of the variables to the points, the costs and the limits.
+ *
+ * A form that has the states in its QP leaves each start's step in `point_step`, and the costates.
+ * Carried along an unstable plant instead, their rounding errors grow as its disturbances do. */
+EXPORT void predict(Chains *c, int starts_known) {
+    const Elements *e = c->elements;
+    double size = 0, squared = 0;
+    c->costates_known = starts_known;
     for (int chain = 0, element = 0; chain < c->chains; chain++) {
         c->chain_cost[chain] = 0;
         for (int k = 0; k < c->intervals; k++, element++) {
             double change[NQ], *point_step = AT(c->point_step, element, NP * NW);
-            for (int i = 0; i < NX; i++) change[i] = gap(c, element, i) + (k ? point_step[i - NW] : 0);
+            for (int i = 0; i < NX; i++) change[i] = starts_known ? point_step[i] : gap(c, element, i) + (k ? point_step[i - NW] : 0);
             for (int j = 0; j < NV; j++) change[NX + j] = c->step[e->variable[element * NV + j]];
+            squared += c->chain_weight[chain] * along(change, change);
             for (int i = 0; i < NP * NW; i++) {
                 point_step[i] = entry_along(AT(e->slopes, element * NP * NW + i, NS), i % NW, change);
                 size = larger(fabs(point_step[i]), size);
@@ -228,14 +257,20 @@ EXPORT void predict(Chains *c) {
     level_moves(c, c->step);
     for (int i = 0; i < c->size; i++) size = larger(fabs(c->step[i]), size);
     c->figures[STEP_SIZE] = size;
+    c->figures[STEP_SQUARED] = squared;
+}
+
+EXPORT void add_step(Chains *c) {
+    add_scaled(c->elements->points, 1, c->point_step, ELEMENTS(c) * NP * NW);
+    add_scaled(c->elements->v, 1, c->step, c->size);
 }
 
 /* Take the whole step, and see how far that breaks the floors that are only watched. */
 EXPORT void finish(Chains *c) {
     Elements *e = c->elements;
     double excesses[NFLOORS + 1];
-    add_scaled(e->points, 1, c->point_step, ELEMENTS(c) * NP * NW);
-    add_scaled(e->v, 1, c->step, c->size);
+    add_step(c);
+    memcpy(e->costate, c->next_costate, sizeof(double) * ELEMENTS(c) * NX);
     memset(c->floor_excess, 0, sizeof(double) * NFLOORS);
     for (int element = 0; element < ELEMENTS(c) && NFLOORS; element++) {
         call(floors, e, element, NP - 1, 0, excesses, 0);

@@ -1,5 +1,6 @@
 """The arrays of `chains.c`, for one planner's trajectory and situation."""
 
+import ctypes
 from enum import IntEnum
 
 import numpy as np
@@ -14,13 +15,22 @@ from pyctrl.optimize.trajectory import Trajectory
 
 
 class Figure(IntEnum):
-    OBJECTIVE = 0
-    GAP_COST = 1
-    GAPS = 2
-    VIOLATION = 3
-    LARGEST_MULTIPLIER = 4
-    WORST_COST = 5
-    STEP_SIZE = 6
+    """Of the point that was assessed last and, from STEP_SIZE on, of the step from there."""
+
+    OBJECTIVE = 0  # with the penalties of moves and soft constraints
+    DEFECTS = 1  # their sum
+    VIOLATION = 2  # of the hard constraints, summed
+    INFEASIBILITY = 3  # the largest single defect or violation
+    INHERITED_DEFECT = 4  # the largest that neither a new state nor a new last interval explains
+    DEFECT_COST = 5  # what closing the defects would add to the objective
+    WORST_COST = 6
+    STEP_SIZE = 7  # its largest entry
+    STEP_SQUARED = 8  # in the norm that damping acts on
+    LINEAR_OBJECTIVE = 9  # after the step, by the linearised model
+    LINEAR_VIOLATION = 10
+    STATIONARITY = 11
+    COMPLEMENTARITY = 12
+    LARGEST_MULTIPLIER = 13
 
 
 class Chains:
@@ -73,14 +83,24 @@ class Chains:
             duals=self.duals[: self.first_move].reshape(at_points[0].shape),
         )
         own = ("low", "high", "price", "squared_price", "duals", "level", "share", "chain_cost")
+        self.next_costate = np.zeros_like(self.elements.costate)
+        finite = integers(np.flatnonzero(self.limited[: self.first_worst]))
         self.struct = Struct(
             c_source("chains.c"),
             "Chains",
             damping=0.0,
-            keeping_costates=0,
+            with_multipliers=1,
+            costates_known=0,
             floor_excess=self.floor_excess,
-            trusting_below=0.02,
-            gap_duals=np.zeros_like(self.elements.costate),
+            **{"finite": finite, "finite_count": len(finite), "next_costate": self.next_costate},
+            **{"lower": situation.lower, "upper": situation.upper},
+            start_costate=np.zeros_like(self.next_costate),
+            kept_points=np.zeros(2 * trajectory.points.size),
+            **{
+                "kept_v": np.zeros(2 * layout.size),
+                "kept_costate": np.zeros(2 * self.next_costate.size),
+            },
+            gradient=np.zeros(layout.size),
             **{name: getattr(self, name) for name in (*own, "step", "point_step", "figures")},
             **{"elements": self.elements.struct, "chains": layout.chains, "size": layout.size},
             **{"intervals": layout.intervals, "locals": layout.shared.shape[1]},
@@ -98,16 +118,35 @@ class Chains:
         self.library.curve_chains(self.struct.address)
 
     def predict(self) -> None:
-        self.library.predict(self.struct.address)
+        """Complete a step whose variables and starts are in place."""
+        self.library.predict(self.struct.address, 1)
+
+    def measure_optimality(self, elastic_price: float) -> None:
+        self.library.measure_optimality(self.struct.address, ctypes.c_double(elastic_price))
+
+    def find_costates(self) -> None:
+        self.library.recover_costates(self.struct.address)
+
+    def keep_step(self) -> None:
+        self.library.keep_step(self.struct.address)
+
+    def try_step(self, length: float) -> bool:
+        """Assess the point at this share of the step that was kept."""
+        return bool(self.library.try_step(self.struct.address, ctypes.c_double(length)))
+
+    def add_step(self) -> None:
+        self.library.add_step(self.struct.address)
+
+    def drop_step(self) -> None:
+        """Stay at the point that was last assessed."""
+        self.assess()
+        self.point_step[...], self.step[:] = 0, 0
 
     def finish(self) -> None:
         self.library.finish(self.struct.address)
 
-    def foresee_costates(self) -> None:
-        self.library.foresee_costates(self.struct.address)
-
     def forget(self) -> None:
-        self.duals[:], self.bound_duals[:] = 0, 0
+        self.duals[:], self.bound_duals[:], self.elements.costate[...] = 0, 0, 0
         self.duals[self.first_worst :] = self.situation.weights
 
     def shift(self) -> None:

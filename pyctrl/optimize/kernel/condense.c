@@ -227,7 +227,7 @@ EXPORT int expand(Condenser *s) {
             changes++;
         }
     }
-    predict(c);
+    predict(c, 0);
     for (int limit = 0; limit < LIMITS(c); limit++)
         if (!s->is_working[limit] && excess(c, limit) > FEASIBLE) take_in(s, limit);
     return changes + s->working_count - rows;

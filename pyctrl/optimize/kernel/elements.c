@@ -165,6 +165,8 @@ static void solve_points(Elements *e, int element, double outputs[NP][NF]) {
         }
         if (size == INFINITY) break;
         for (int i = GIVEN; i < NP * NW; i++) points[i] += step[i];
+        /* Where a slope is huge, as that of a root near zero, a short step is no sign of a solution. */
+        if (e->passes > 1 && size < 1e-3 * residual) size = 1e-3 * residual;
         if (size <= e->tolerance || pass++ >= e->passes) break;
         residual_before = residual;
         halvings = 0;

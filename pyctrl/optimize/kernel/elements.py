@@ -13,7 +13,10 @@ from pyctrl.optimize.kernel.generate import generate
 from pyctrl.optimize.kernel.structs import Struct, integers
 from pyctrl.optimize.stage import Stage
 
-_SOLVER_FILES = ("solver.c", "binding.c", "riccati.c", "condense.c", "chains.c")
+_SOLVER_FILES = (
+    *("solver.c", "binding.c", "riccati.c", "condense.c"),
+    *("optimality.c", "search.c", "chains.c"),
+)
 
 
 def c_source(name: str) -> str:

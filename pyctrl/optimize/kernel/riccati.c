@@ -11,6 +11,8 @@ typedef struct {
     int controls;
     int root_size;
     int row_count;
+    int defects_open;      /* whether the step must also close the defects */
+    double damping;        /* on each element's q, counted from where the QP began */
     int *root_place;       /* [size], or -1 */
     int *row_limit;        /* [row_count]: the limits at points that are finite, in order */
     int *first_row;        /* [element + 1] */
@@ -24,6 +26,7 @@ typedef struct {
     double *work;          /* [2 * NQ + NX][NS] */
     double *step;          /* [size] */
     double *element_step;  /* [element][NS] */
+    double *travelled;     /* [element][NS]: the sum of those steps */
     double *term_step;     /* [term] */
 } Recursion;
 
@@ -56,6 +59,24 @@ static inline void add_carried(double *restrict row, int i, const double *restri
         if (GROUPS == 1 || end[m * NS + i] != 0) add_scaled(row, end[m * NS + i], rows + m * NS, NS);
 }
 
+static inline double damping_of(const Recursion *r, int element) {
+    return r->damping * r->chains->chain_weight[element / r->chains->intervals];
+}
+
+static inline double gradient_of(const Recursion *r, int element, int i, double damping) {
+    return r->gradient[element * NS + i] + damping * r->travelled[element * NS + i];
+}
+
+/* The defect before an element moves its start. Inside the recursion the feedback gains take it up,
+ * where a simulation of an unstable plant would lose every digit. */
+static void cross_defect(Recursion *r, int element, int retired) {
+    for (int m = 0; m < NX; m++) {
+        const double defect = gap(r->chains, element, m);
+        for (int i = 0; i < NQ; i++) r->work[i * NS + VALUE] += defect * r->work[m * NS + i];
+        for (int i = 0; i < retired; i++) r->retired[i * NS + VALUE] += defect * r->retired[i * NS + m];
+    }
+}
+
 static void cross_element(Recursion *r, int element, int retired) {
     const Elements *e = r->chains->elements;
     double *to_go = r->work, *carried = to_go + NQ * NS, *end = carried + NQ * NS, row[NS], value;
@@ -71,12 +92,17 @@ static void cross_element(Recursion *r, int element, int retired) {
         }
     }
     for (int i = 0; i < retired; i++) carry_back(r->retired + i * NS, r->retired + i * NS, end);
+    const double damping = damping_of(r, element);
     for (int i = 0; i < NQ; i++) {
-        const double *hessian = AT(e->hessian, element * NQ + i, NS), gradient = r->gradient[element * NS + i];
+        const double *hessian = AT(e->hessian, element * NQ + i, NS), gradient = gradient_of(r, element, i, damping);
         for (int j = 0; j < NS; j++) row[j] = j == VALUE ? gradient : hessian[j];
         add_carried(row, i, carried, end);
         memcpy(to_go + i * NS, row, sizeof row);
+        to_go[i * NS + i] += damping;
     }
+    /* No gain acts on the part that rounding leaves unsymmetric, so an unstable plant would grow it. */
+    for (int i = 1; i < NQ && element % 4 == 0; i++)
+        for (int j = 0; j < i; j++) to_go[i * NS + j] = to_go[j * NS + i] = (to_go[i * NS + j] + to_go[j * NS + i]) / 2;
     for (int term = r->first_row[element]; term < r->first_row[element + 1]; term++) {
         if (r->curvature[term] == 0 && r->slope[term] == 0) continue;
         slopes = row_slopes(r, term, &value);
@@ -123,8 +149,6 @@ static void retire(Recursion *r, int variable, int place, int retired) {
         add_to_root(r, at, r->retired_place[i], r->retired[i * NS + place]);
         r->retired[i * NS + place] = 0;
     }
-    ROOT(r, at, r->root_size) += r->retired[retired * NS + VALUE];
-    r->retired[retired * NS + VALUE] = 0;
 }
 
 static int sweep_back(Recursion *r, int chain) {
@@ -134,13 +158,14 @@ static int sweep_back(Recursion *r, int chain) {
     for (int k = c->intervals - 1; k >= 0; k--) {
         const int element = chain * c->intervals + k, *variable = c->elements->variable + element * NV;
         cross_element(r, element, retired);
-        if (!starts_block(c, k)) continue;
         double diagonal[NV];
         for (int j = 0; j < NV; j++) diagonal[j] = r->work[(NX + j) * NS + NX + j];
-        for (int j = 0; j < (k ? r->controls : NV); j++)
+        for (int j = 0; j < (k ? r->controls : NV) && starts_block(c, k); j++)
             if (r->root_place[variable[j]] >= 0) retire(r, variable[j], NX + j, retired++);
             else if (!eliminate(r, variable[j], NX + j, diagonal[j])) return 0;
+        if (r->defects_open) cross_defect(r, element, retired);
     }
+    for (int i = 0; i < retired; i++) ROOT(r, r->retired_place[i], r->root_size) += r->retired[i * NS + VALUE];
     return 1;
 }
 
@@ -175,17 +200,15 @@ static int solve_root(Recursion *r) {
     return 1;
 }
 
-/* Follow the gains, or else leave the variables as they are and close the gaps. */
-static void sweep_forward(Recursion *r, int closing_gaps) {
+static void sweep_forward(Recursion *r) {
     const Chains *c = r->chains;
     const Elements *e = c->elements;
     double q[NS], value;
-    if (closing_gaps) memset(r->step, 0, sizeof(double) * c->size);
     for (int element = 0; element < ELEMENTS(c); element++) {
         const int k = element % c->intervals, *variable = e->variable + element * NV;
         if (k == 0) memset(q, 0, sizeof q);
-        for (int i = 0; i < NX && closing_gaps; i++) q[i] += gap(c, element, i);
-        if (!closing_gaps && starts_block(c, k))
+        for (int i = 0; i < NX && r->defects_open; i++) q[i] += gap(c, element, i);
+        if (starts_block(c, k))
             for (int j = (k ? r->controls : NV) - 1; j >= 0; j--) {
                 const double *gain = AT(r->gains, variable[j], NS);
                 if (r->root_place[variable[j]] < 0) r->step[variable[j]] = gain[VALUE] + along(gain, q);
@@ -208,6 +231,30 @@ static int newton_step(Recursion *r) {
     for (int chain = 0; chain < r->chains->chains; chain++)
         if (!sweep_back(r, chain)) return 0;
     if (!solve_root(r)) return 0;
-    sweep_forward(r, 0);
+    sweep_forward(r);
     return 1;
+}
+
+/* The costates at the QP's solution, given its terms' slopes there. What is left of a control's
+ * gradient is rounding, and passing it through the gains keeps it from growing. */
+static void closed_loop_costates(const Recursion *r) {
+    const Chains *c = r->chains;
+    double later[NS], now[NS], value;
+    for (int element = ELEMENTS(c) - 1; element >= 0; element--) {
+        const int k = element % c->intervals, *variable = c->elements->variable + element * NV;
+        if (k == c->intervals - 1) memset(later, 0, sizeof later);
+        memcpy(AT(c->next_costate, element, NX), later, sizeof(double) * NX);
+        carry_back(now, later, AT(c->elements->slopes, element * NP * NW + END, NS));
+        const double damping = damping_of(r, element);
+        for (int i = 0; i < NQ; i++) now[i] += gradient_of(r, element, i, damping);
+        for (int term = r->first_row[element]; term < r->first_row[element + 1]; term++)
+            if (r->slope[term] != 0) add_scaled(now, r->slope[term], row_slopes(r, term, &value), NS);
+        for (int j = 0; j < r->controls && starts_block(c, k); j++) {
+            const double moved = r->slope[MOVE_TERM(r, variable[j])];
+            const double left = now[NX + j] + r->slope[VALUE_TERM(r, variable[j])] + moved;
+            now[NX + j] = -moved;
+            if (r->root_place[variable[j]] < 0) add_scaled(now, left, AT(r->gains, variable[j], NS), NS);
+        }
+        memcpy(later, now, sizeof now);
+    }
 }

@@ -1,3 +1,5 @@
 /* All that SQP calls. */
 #include "binding.c"
 #include "condense.c"
+#include "optimality.c"
+#include "search.c"

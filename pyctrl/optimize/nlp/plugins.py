@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pyctrl.core.errors import InputError
+from pyctrl.optimize.budget import OUT_OF_TIME, TOO_MANY_ITERATIONS, Budget
 from pyctrl.optimize.nlp.program import Program, with_entries
 
 NlpSolver = Literal["ipopt", "sqpmethod"]
@@ -73,7 +74,7 @@ class Plugin:
         max_iterations: int,
         options: Mapping[str, Any],
     ) -> None:
-        self._program = program
+        self._program, self._max_iterations = program, max_iterations
         self._failures: list[BaseException] = []
         self._remembered: dict[str, tuple[np.ndarray, Any]] = {}
         self._rows = np.flatnonzero(np.isfinite(program.row_lower) | np.isfinite(program.row_upper))
@@ -96,7 +97,9 @@ class Plugin:
         }
         w = ca.MX.sym("w", n)
         cost, limits = self._hooks["nlp"](w, ca.MX(0, 1))
+        self._watch = _Hook("watch", [n, 1, m, n, m, 0], [one], self._iteration, self._failures)
         settings = {
+            "iteration_callback": self._watch,
             "cache": {name: hook for name, hook in self._hooks.items() if name != "nlp"},
             **{"print_time": False, "show_eval_warnings": False, "error_on_fail": False},
             **{"no_nlp_grad": True, "calc_lam_p": False},
@@ -110,10 +113,11 @@ class Plugin:
                 f"options: {solver} refuses them ({reason}). See its manual."
             ) from None
 
-    def solve(self, guess: np.ndarray) -> tuple[np.ndarray, bool, str, int]:
+    def solve(self, guess: np.ndarray, budget: Budget) -> tuple[np.ndarray, bool, str, int]:
         """The last iterate, whether it is a solution, the solver's status, and the iterations."""
         program = self._program
         self._remembered.clear()
+        self._budget, self._count, self._stopped = budget, -1, ""
         found = self._solver(
             x0=guess,
             lbx=program.lower,
@@ -125,7 +129,18 @@ class Plugin:
             raise self._failures.pop()
         stats = self._solver.stats()
         status = str(stats["return_status"]).replace("_", " ").lower()
-        return found["x"].full().ravel(), stats["success"], status, max(stats["iter_count"], 0)
+        iterations = max(stats["iter_count"], 0)
+        budget.used += iterations
+        return found["x"].full().ravel(), stats["success"], self._stopped or status, iterations
+
+    def _iteration(self, *_: np.ndarray) -> list[bool]:
+        """Whether to stop. The solver minds its own limit, and tests for convergence first."""
+        self._count += 1
+        if self._count >= self._budget.allowance < self._max_iterations:
+            self._stopped = TOO_MANY_ITERATIONS
+        elif self._budget.out_of_time:
+            self._stopped = OUT_OF_TIME
+        return [bool(self._stopped)]
 
     def _at(self, w: np.ndarray, what: str) -> Any:
         """Solvers ask for the cost and the limits in turn, and one evaluation gives both."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from pyctrl.optimize.budget import Budget
 from pyctrl.optimize.nlp.plugins import Plugin
 from pyctrl.optimize.nlp.program import Program
 from pyctrl.optimize.nlp.segments import Segments
@@ -31,14 +32,14 @@ class TranscriptSolver:
         self.variables = self._plugin.variables - transcript.given
         self.constraints = self._plugin.constraints
 
-    def solve(self) -> Outcome:
+    def solve(self, budget: Budget) -> Outcome:
         transcript, sequential = self._transcript, self._sequential
         w, total = transcript.load(self._trajectory), 0
         while True:
             if sequential:
                 sequential.update()
             w, solved, status, iterations = self._plugin.solve(
-                w[sequential.free] if sequential else w
+                w[sequential.free] if sequential else w, budget
             )
             w = sequential.expanded(w) if sequential else w
             total += iterations

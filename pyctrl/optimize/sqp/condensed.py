@@ -60,6 +60,16 @@ class CondensedForm:
             else:
                 return verdict
 
+    def has_negative_curvature(self) -> bool:
+        qp = self._reduced()
+        if self.exact:
+            return False
+        active = np.vstack([np.eye(len(qp.gradient)), qp.matrix])[_active_set(qp)]
+        values, vectors = np.linalg.eigh(active.T @ active)
+        free = vectors[:, values <= 1e-12 * values.max()]
+        least = np.linalg.eigvalsh(free.T @ qp.hessian @ free).min(initial=0)
+        return bool(least < -_LEAST_EIGENVALUE * np.abs(qp.hessian).max())
+
     def _reduced(self) -> Qp:
         n, m = self._struct.fields.free_count, self._struct.fields.working_count
         return Qp(
@@ -72,23 +82,46 @@ class CondensedForm:
 
     def _solve(self, qp: Qp) -> Verdict:
         self.exact = True
-        # DAQP takes an indefinite QP to a local optimum, but by hundreds of proximal iterations.
-        # Where the model is linear, the mended QPs below get there sooner.
-        mend = self._chains.stage.linear and not is_convex(qp.hessian)
-        verdict = Verdict.NONCONVEX if mend else solve_qp(qp, self._solver)
+        # DAQP would take an indefinite QP to a local optimum, but often to a far one.
+        verdict = solve_qp(qp, self._solver) if is_convex(qp.hessian) else Verdict.NONCONVEX
         if verdict is not Verdict.NONCONVEX:
             return verdict
-        pinned = (qp.duals != 0) & (qp.price + qp.squared_price == 0)
-        if pinned.any():
-            qp = _stiffened(qp, pinned)
-            verdict = solve_qp(qp, self._solver)
-            self.exact = bool(qp.duals[pinned].all())
-        if verdict is Verdict.NONCONVEX:
-            self.exact = False
-            values, vectors = np.linalg.eigh(qp.hessian)
-            values = np.maximum(np.abs(values), _LEAST_EIGENVALUE * np.abs(values).max())
-            verdict = solve_qp(replace(qp, hessian=(vectors * values) @ vectors.T), self._solver)
+        guessed = _active_set(qp)
+        if self._holds_with(qp, guessed):
+            return Verdict.SOLVED
+        # Inertia correction: negative curvature is mirrored.
+        values, vectors = np.linalg.eigh(qp.hessian)
+        values = np.maximum(np.abs(values), _LEAST_EIGENVALUE * np.abs(values).max())
+        verdict = solve_qp(replace(qp, hessian=(vectors * values) @ vectors.T), self._solver)
+        found = _active_set(qp)
+        self.exact = (
+            verdict is Verdict.SOLVED and (found != guessed).any() and self._holds_with(qp, found)
+        )
         return verdict
+
+    def _holds_with(self, qp: Qp, active: np.ndarray) -> bool:
+        """Solve a QP that is convex along this active set, if the set is right."""
+        if not (active.any() and is_convex((trial := _stiffened(qp, active)).hessian)):
+            return False
+        trial = replace(trial, step=qp.step.copy(), duals=qp.duals.copy())
+        if solve_qp(trial, self._solver) is not Verdict.SOLVED:
+            return False
+        same_side = (trial.duals * qp.duals > 0) | (qp.lower == qp.upper)
+        if holds := bool((_active_set(trial) & same_side)[active].all()):
+            qp.step[:], qp.duals[:] = trial.step, trial.duals
+        return holds
+
+
+def _active_set(qp: Qp) -> np.ndarray:
+    """The constraints that the duals hold on their bounds, and do not let pass at a penalty."""
+    hard = qp.price + qp.squared_price == 0
+    return np.asarray(
+        np.where(
+            hard,
+            (qp.duals != 0) | (qp.lower == qp.upper),
+            (qp.duals != 0) & (np.abs(qp.duals) < qp.price),
+        )
+    )
 
 
 def _stiffened(qp: Qp, pinned: np.ndarray) -> Qp:

@@ -9,7 +9,8 @@ from pyctrl.optimize.planner import Planner
 from pyctrl.optimize.sqp.condensed import CondensedForm
 from pyctrl.optimize.sqp.qp import QpSolver
 from pyctrl.optimize.sqp.riccati import RiccatiForm
-from pyctrl.optimize.sqp.solver import Form, Sqp
+from pyctrl.optimize.sqp.solver import Sqp
+from pyctrl.optimize.sqp.subproblem import Form
 
 # Condensing costs the cube of the inputs' count, and the other forms that of the states'.
 _CONDENSED_UP_TO = 400
@@ -27,19 +28,12 @@ class QpSettings(Options):
     qp_solver: QpSolver | None = None
     """By default, DAQP for the condensed form and PIQP for the sparse."""
 
-    def sqp(
-        self,
-        planner: Planner,
-        starts: bool,
-        tolerance: float,
-        max_iterations: int,
-        real_time: bool = False,
-    ) -> Sqp:
+    def sqp(self, planner: Planner, starts: bool, tolerance: float, real_time: bool = False) -> Sqp:
         stage, grid = planner.stage, planner.grid
         checks = grid.checks(stage.rows, starts)
         chains = Chains(stage, grid, planner.layout, planner.situation, planner.trajectory, checks)
         accuracy = max(tolerance, _REAL_TIME_TOLERANCE if real_time else _FINEST_TOLERANCE)
-        return Sqp(chains, self._form_for(chains, accuracy), tolerance, max_iterations, real_time)
+        return Sqp(chains, self._form_for(chains, accuracy), tolerance, real_time)
 
     def _form_for(self, chains: Chains, accuracy: float) -> Form:
         if self.qp_form == "riccati" and chains.layout.worst_case:

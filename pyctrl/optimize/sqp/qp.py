@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import io
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any, Literal
 
@@ -17,6 +17,7 @@ _DAQP_EQUALITY, _DAQP_SOFT = 5, 8
 _DAQP_INFEASIBLE = (-1, -6)
 _DAQP_NONCONVEX = -5
 _DAQP_SETTINGS = {"primal_tol": 1e-9}
+_LARGE_HESSIAN = 1e4
 _LEAST_CURVATURE = 1e-6  # of a purely linear price, relative to that price
 
 
@@ -50,7 +51,8 @@ def solve_qp(qp: Qp, solver: QpSolver) -> Verdict:
     if not len(qp.gradient):
         return _without_variables(qp)
     if solver == "daqp":
-        return _by_daqp(qp)
+        size = qp.hessian.diagonal().max()
+        return _by_daqp_scaled(qp, size) if size > _LARGE_HESSIAN else _by_daqp(qp)
     if isinstance(qp.hessian, np.ndarray) and not is_convex(qp.hessian):
         return Verdict.NONCONVEX
     return _with_slacks(qp, solver)
@@ -69,6 +71,15 @@ def _without_variables(qp: Qp) -> Verdict:
     qp.duals[:] = np.sign(excess) * qp.price + 2 * qp.squared_price * excess
     hard = qp.price + qp.squared_price == 0
     return Verdict.INFEASIBLE if (np.abs(excess[hard]) > 1e-9).any() else Verdict.SOLVED
+
+
+def _by_daqp_scaled(qp: Qp, size: float) -> Verdict:
+    """DAQP's tolerances are absolute, and with a large Hessian it calls feasible QPs infeasible."""
+    keys = ("hessian", "gradient", "price", "squared_price", "duals")
+    scaled = replace(qp, **{key: getattr(qp, key) * (_LARGE_HESSIAN / size) for key in keys})
+    verdict = _by_daqp(scaled)
+    qp.duals[:] = scaled.duals * (size / _LARGE_HESSIAN)
+    return verdict
 
 
 def _by_daqp(qp: Qp) -> Verdict:

@@ -9,7 +9,7 @@ from pyctrl.optimize.kernel.chains import Chains
 from pyctrl.optimize.kernel.elements import c_source
 from pyctrl.optimize.kernel.structs import Struct, integers
 from pyctrl.optimize.sqp.qp import Verdict
-from pyctrl.optimize.sqp.solver import Form
+from pyctrl.optimize.sqp.subproblem import Form
 
 _GAVE_UP, _DAMPED, _EXACT = range(3)
 
@@ -23,7 +23,7 @@ class RiccatiForm:
         self._arbiter_prepared = False
         layout, stage, elements = chains.layout, chains.stage, chains.elements
         self.variables, self.constraints = layout.size, int(chains.limited.sum())
-        self.exact = True
+        self.exact, self._found = True, _EXACT
         rows = np.flatnonzero(chains.limited[: chains.first_move])
         edges = np.arange(elements.count + 1) * (chains.first_move // elements.count)
         in_root, width = layout.ties_intervals_or_chains, elements.cost.shape[-1]
@@ -32,6 +32,7 @@ class RiccatiForm:
         places = np.full(layout.size, -1)
         in_order = layout.shared.T.ravel()[np.sort(np.unique(layout.shared.T, True)[1])]
         places[in_order[in_root[in_order]]] = np.arange(root_size)
+        by_element = ("gradient", "element_step", "travelled")
         recursion = Struct(
             c_source("riccati.c"),
             "Recursion",
@@ -39,7 +40,8 @@ class RiccatiForm:
             **{"root_size": root_size, "root_place": integers(places), "row_limit": integers(rows)},
             first_row=integers(np.searchsorted(rows, edges)),
             **{name: np.zeros(terms) for name in ("slope", "curvature", "term_step")},
-            **{name: np.zeros((elements.count, width)) for name in ("gradient", "element_step")},
+            **{name: np.zeros((elements.count, width)) for name in by_element},
+            **{"defects_open": 0, "damping": 0.0},
             **{"gains": np.zeros((layout.size, width)), "step": np.zeros(layout.size)},
             root=np.zeros((root_size, root_size + 1)),
             retired=np.zeros((layout.shared.shape[1], width)),
@@ -50,7 +52,7 @@ class RiccatiForm:
         self._struct = Struct(
             c_source("binding.c"),
             "Binding",
-            **{"recursion": recursion, "passes": 0, "stiffness": 0.0, "damping": 0.0},
+            **{"recursion": recursion, "passes": 0, "stiffness": 0.0, "last_damping": 0.0},
             tolerance=tolerance,
             **{"lower": chains.situation.lower, "upper": chains.situation.upper},
             **{"bound_duals": chains.bound_duals, "price": np.full(terms, np.inf)},
@@ -65,7 +67,7 @@ class RiccatiForm:
 
     def find_step(self, elastic_price: float) -> Verdict:
         found = self._chains.library.find_step(self._struct.address, ctypes.c_double(elastic_price))
-        self.exact = found == _EXACT
+        self.exact, self._found = found == _EXACT, found
         if found != _GAVE_UP:
             return Verdict.SOLVED
         arbiter = self._arbiter = self._arbiter or self._make_arbiter()
@@ -75,3 +77,8 @@ class RiccatiForm:
         verdict = arbiter.find_step(elastic_price)
         self.exact = arbiter.exact
         return verdict
+
+    def has_negative_curvature(self) -> bool:
+        if self._arbiter and self._found == _GAVE_UP:
+            return self._arbiter.has_negative_curvature()
+        return self._found == _DAMPED

@@ -1,49 +1,49 @@
-"""SQP with the exact Hessian, to convergence or one iteration for each sample."""
+"""SQP with the exact Hessian, to convergence or as a real-time iteration."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Protocol
+from dataclasses import dataclass
 
 import numpy as np
 
+from pyctrl.optimize.budget import Budget
 from pyctrl.optimize.kernel.chains import Chains, Figure
 from pyctrl.optimize.sqp.qp import Verdict
-from pyctrl.optimize.sqp.search import ELASTIC_PRICE, Search
-from pyctrl.optimize.trajectory import Outcome, Solver
+from pyctrl.optimize.sqp.search import Search
+from pyctrl.optimize.sqp.subproblem import ELASTIC_PENALTY, Form, OutOfBudget, Subproblem
+from pyctrl.optimize.trajectory import Outcome, Trajectory
 
-_FEASIBLE = 1e-6
+_FEASIBLE, _USABLE = 1e-6, 1e-4  # the infeasibility of a solution, and of an unfinished plan
 _NEWTON_PASSES = 12
 # The error after an element's last Newton step is about the square of these.
 _NEWTON_TOLERANCE, _REAL_TIME_NEWTON_TOLERANCE = 1e-5, 1e-2
+# A point counts as optimal with this many times the tolerance, if it stays so for some iterations.
+_ACCEPTABLE, _ACCEPTABLE_ITERATIONS = 100, 3
+_SADDLE_PUSH = 1e-2
+# In real time, a step this short is taken unseen, and a defect this small is left to the next.
+_REAL_TIME_STEP, _REAL_TIME_DEFECT = 0.05, 5e-3
 
 
-class Form(Protocol):
-    """A way to find the step."""
+@dataclass(frozen=True)
+class Iterate:
+    """A point with its multipliers, to come back to."""
 
-    variables: int
-    constraints: int
-    exact: bool  # whether the last step came from the true Hessian
-
-    def prepare(self) -> None:
-        """Set the QP up at the point that was last assessed."""
-
-    def find_step(self, elastic_price: float) -> Verdict:
-        """Leave the step and its duals in the chains. A price softens the hard limits."""
+    trajectory: Trajectory
+    multipliers: list[np.ndarray]
+    warm: bool
 
 
 class Sqp:
-    """In real time, only a solve from a new guess converges; the others take one full step."""
+    """In real time, a solve from the last plan takes one step if its linearisation holds."""
 
-    def __init__(
-        self, chains: Chains, form: Form, tolerance: float, max_iterations: int, real_time: bool
-    ) -> None:
-        self._chains, self._form, self._real_time = chains, form, real_time
-        self._tolerance, self._max_iterations = tolerance, max_iterations
+    def __init__(self, chains: Chains, form: Form, tolerance: float, real_time: bool) -> None:
+        self._chains, self._form, self._tolerance = chains, form, tolerance
+        self.real_time = real_time
+        self.nonconvex = False  # whether any QP so far has needed an inertia correction
         self.variables, self.constraints = form.variables, form.constraints
         self._newton = chains.elements.struct.fields
         self._newton.passes = 1 if chains.stage.linear else _NEWTON_PASSES
-        self._warm = self._elastic = False
+        self._multipliers = (chains.duals, chains.bound_duals, chains.elements.costate)
+        self._warm = False
 
     def forget(self) -> None:
         self._chains.forget()
@@ -52,104 +52,178 @@ class Sqp:
     def shift(self) -> None:
         self._chains.shift()
 
-    def solve(self) -> Outcome:
+    def iterate(self) -> Iterate:
+        multipliers = [array.copy() for array in self._multipliers]
+        return Iterate(self._chains.trajectory.copy(), multipliers, self._warm)
+
+    def return_to(self, iterate: Iterate) -> None:
+        self._chains.trajectory.assign(iterate.trajectory)
+        for array, kept in zip(self._multipliers, iterate.multipliers, strict=True):
+            array[...] = kept
+        self._warm = iterate.warm
+
+    def objective(self, elastic: bool) -> float:
+        """Of the trajectory, whichever solver found it."""
+        chains, kept = self._chains, self._chains.trajectory.copy()
+        finite = chains.assess()
+        chains.trajectory.assign(kept)
+        objective, _, violation = chains.figures[:3].tolist()
+        return objective + elastic * ELASTIC_PENALTY * violation if finite else math.inf
+
+    def solve(self, budget: Budget) -> Outcome:
         chains = self._chains
         trajectory, situation = chains.trajectory, chains.situation
-        once = self._real_time and self._warm
-        chains.struct.fields.keeping_costates = once
-        self._newton.tolerance = _REAL_TIME_NEWTON_TOLERANCE if once else _NEWTON_TOLERANCE
+        hurried = self.real_time and self._warm
+        self._newton.tolerance = _REAL_TIME_NEWTON_TOLERANCE if hurried else _NEWTON_TOLERANCE
         if chains.stage.linear:
             self._newton.tolerance = math.inf
         np.minimum(np.maximum(trajectory.v, situation.lower), situation.upper, out=trajectory.v)
-        if not chains.assess():
-            return self._failure(Verdict.NOT_FINITE.value, 0)
-        search = Search(chains, damped=not (self._warm or chains.stage.linear))
-        for iteration in range(1, self._max_iterations + 1):
-            if (verdict := self._find_step(search.damping)) is not Verdict.SOLVED:
-                if search.retreat():
-                    continue
-                return self._failure(verdict.value, iteration)
-            if once or self._is_last_step(search):
-                return self._success(iteration)
-            if iteration == 1 and chains.stage.linear:
-                chains.assess()  # the first pass moved the points, and had the cost to first order
-            if not search.advance(self._elastic):
-                return self._failure("no step makes progress", iteration)
-        return self._failure("maximum iterations exceeded", self._max_iterations)
+        self._subproblem = Subproblem(chains, self._form, budget)
+        self._best_feasible: tuple[float, Trajectory] | None = None
+        if not (chains.assess() or self._repeat_last_interval()):
+            return self._failure(Verdict.NOT_FINITE.value)
+        try:
+            if hurried and self._one_step_is_enough():
+                return self._success()
+            if failure := self._converge(damped=not (self._warm or chains.stage.linear)):
+                return self._failure(failure)
+            if not self._form.exact and self._form.has_negative_curvature():
+                self._leave_saddle()
+        except OutOfBudget as reason:
+            return self._failure(str(reason), resumable=True)
+        return self._success(iterated=hurried)
 
-    def _find_step(self, damping: float) -> Verdict:
-        self._chains.struct.fields.damping = damping
-        self._form.prepare()
-        verdict = self._form.find_step(0.0)
-        self._elastic = verdict in (Verdict.INFEASIBLE, Verdict.FAILED)
-        if self._elastic:
-            verdict = self._form.find_step(ELASTIC_PRICE)
-        if verdict is Verdict.SOLVED and not math.isfinite(self._chains.figures[Figure.STEP_SIZE]):
-            return Verdict.NOT_FINITE
-        return verdict
+    def _repeat_last_interval(self) -> bool:
+        """A plan may end on the edge of the model's domain, and go on from there to leave it."""
+        points = self._chains.trajectory.points
+        points[:, -1] = points[:, -2:][:, 0]
+        return self._chains.assess()
 
-    def _is_last_step(self, search: Search) -> bool:
+    def _one_step_is_enough(self) -> bool:
+        """Whether the real-time iteration's step can be trusted."""
+        chains, subproblem, figures = self._chains, self._subproblem, self._chains.figures
+        solved = subproblem.solve(0.0) is Verdict.SOLVED and not subproblem.penalty
+        if solved and (self._form.exact or not self._form.has_negative_curvature()):
+            chains.find_costates()
+            short = figures[Figure.STEP_SIZE] <= _REAL_TIME_STEP
+            if (short and figures[Figure.INHERITED_DEFECT] <= _REAL_TIME_DEFECT) or self._holds():
+                return True
+        self._newton.tolerance = _NEWTON_TOLERANCE
+        chains.assess()
+        return False
+
+    def _holds(self) -> bool:
+        """Look at the point that the step leads to, and go back."""
         chains, figures = self._chains, self._chains.figures
-        if search.is_damped:
-            return False
-        if chains.stage.quadratic and self._form.exact and not chains.layout.worst_case:
-            return True
-        # A Newton step leaves an error of about its own square.
-        if figures[Figure.STEP_SIZE] ** 2 <= self._tolerance and not chains.elements.unsolved.any():
-            return True
-        # Along a direction in which the cost is flat, steps stay long though nothing is gained.
-        objectives = [past[Figure.OBJECTIVE] for past in (*search.recent, figures)][-3:]
-        flat = len(objectives) == 3 and np.ptp(objectives) <= 10 * self._tolerance * (
-            1 + abs(objectives[-1])
-        )
-        broken = figures[Figure.GAPS] + (0 if self._elastic else figures[Figure.VIOLATION])
-        return bool(flat and broken <= 100 * _FEASIBLE)
+        chains.measure_optimality(0.0)
+        start, costs = chains.trajectory.copy(), chains.chain_cost.copy()
+        before = figures[Figure.OBJECTIVE]
+        expected = abs(figures[Figure.LINEAR_OBJECTIVE] - before)
+        chains.add_step()
+        holds = chains.assess() and figures[Figure.INFEASIBILITY] <= _REAL_TIME_DEFECT
+        chains.trajectory.assign(start)
+        chains.chain_cost[:] = costs
+        rise = figures[Figure.OBJECTIVE] - before
+        return bool(holds and rise <= 2 * expected + _REAL_TIME_DEFECT * abs(before))
 
-    def _success(self, iterations: int) -> Outcome:
+    def _converge(self, damped: bool) -> str:
+        """Iterate until the chains hold the last step. Gives the reason if that fails."""
+        chains, subproblem, figures = self._chains, self._subproblem, self._chains.figures
+        tolerance, linear = self._tolerance, chains.stage.linear
+        search, acceptable = None, 0
+        if damped:
+            search = Search(chains, subproblem, damped)
+        while True:
+            damping = search.damping if search else 0.0
+            verdict = subproblem.solve(damping)
+            if verdict is not Verdict.SOLVED:
+                search = search or Search(chains, subproblem, damped)
+                if verdict is Verdict.NOT_FINITE or linear or not search.damp():
+                    return verdict.value
+                continue
+            self.nonconvex |= not self._form.exact
+            newton = self._form.exact and not damping
+            if newton and chains.stage.quadratic and not chains.layout.worst_case:
+                return ""
+            chains.measure_optimality(subproblem.penalty)
+            if subproblem.penalty:
+                subproblem.leave_elastic_mode()
+            error, size = self._optimality_error(), figures[Figure.STEP_SIZE]
+            if error < 1e-2 and subproblem.raise_penalty():
+                chains.assess()
+                continue
+            if newton and max(error, size) ** 2 <= tolerance:
+                return ""  # a Newton step leaves about the square of the error
+            acceptable = acceptable + 1 if error <= _ACCEPTABLE * tolerance else 0
+            if not damping and (error <= tolerance or acceptable > _ACCEPTABLE_ITERATIONS):
+                if size**2 > tolerance:
+                    chains.drop_step()  # along a flat direction it may be long, and is not checked
+                return ""
+            if linear and subproblem.count == 1:
+                chains.assess()  # the first pass moved the points, and had the cost to first order
+            self._remember_if_feasible()
+            search = search or Search(chains, subproblem, damped)
+            if not search.advance() and error > _ACCEPTABLE * tolerance:
+                return "no step makes progress"
+            if error <= _ACCEPTABLE * tolerance:
+                search.damping = 0.0
+
+    def _optimality_error(self) -> float:
+        """The largest residual of the KKT conditions. As in IPOPT, large multipliers scale it."""
+        figures = self._chains.figures
+        stationarity = figures[Figure.STATIONARITY] / max(figures[Figure.LARGEST_MULTIPLIER], 1)
+        primal = figures[Figure.DEFECTS if self._subproblem.penalty else Figure.INFEASIBILITY]
+        return float(max(stationarity, figures[Figure.COMPLEMENTARITY], primal))
+
+    def _leave_saddle(self) -> None:
+        """The conditions hold, but the cost curves down. Push the inputs, and descend."""
+        chains, subproblem = self._chains, self._subproblem
+        situation, v = chains.situation, chains.trajectory.v
+        saddle, objective = self.iterate(), chains.figures[Figure.OBJECTIVE]
+        costates, penalty = chains.next_costate.copy(), subproblem.penalty
+        lower = objective - 1e-6 * (1 + abs(objective))
+        push = np.random.default_rng(0).uniform(-0.5, 1, len(v)) * (chains.bound_duals[:-1] == 0)
+        np.clip(v + _SADDLE_PUSH * push, situation.lower, situation.upper, out=v)
+        try:
+            left = chains.assess() and not self._converge(damped=False)
+        except OutOfBudget:
+            if self._best_feasible and self._best_feasible[0] < lower:
+                raise
+            left = False
+        if not (left and chains.figures[Figure.OBJECTIVE] < objective):
+            self.return_to(saddle)
+            chains.drop_step()
+            chains.next_costate[...], subproblem.penalty = costates, penalty
+
+    def _remember_if_feasible(self) -> None:
+        figures, best = self._chains.figures, self._best_feasible
+        objective = figures[Figure.OBJECTIVE]
+        if figures[Figure.INFEASIBILITY] <= _USABLE and not (best and best[0] <= objective):
+            self._best_feasible = (objective, self._chains.trajectory.copy())
+
+    def _success(self, iterated: bool = False) -> Outcome:
         chains = self._chains
-        if self._real_time:
-            chains.foresee_costates()
         chains.finish()
         self._warm = True
         relaxed = False
-        if self._elastic:
+        if self._subproblem.penalty:
             excess = np.maximum(chains.level - chains.high, chains.low - chains.level)
             relaxed = bool(excess[chains.hard].max(initial=0) > _FEASIBLE)
         message = "no plan keeps all limits" if relaxed else "solved"
-        costs, floors = chains.chain_cost.copy(), chains.floor_excess
-        return Outcome(True, message, iterations, costs, relaxed, floor_excess=floors)
+        costs, floors = chains.chain_cost.copy(), chains.floor_excess.copy()
+        count = self._subproblem.count
+        return Outcome(True, message, count, costs, relaxed, floor_excess=floors, iterated=iterated)
 
-    def _failure(self, message: str, iterations: int) -> Outcome:
-        self.forget()
-        return Outcome(False, message, iterations, self._chains.chain_cost.copy())
-
-
-class WithBackup:
-    """Where the fast solver fails, another tries from a new guess. It is built when needed."""
-
-    def __init__(
-        self, fast: Solver, make_backup: Callable[[], Solver], start_afresh: Callable[[], None]
-    ) -> None:
-        self._fast, self._make_backup, self._start_afresh = fast, make_backup, start_afresh
-        self._backup: Solver | None = None
-        self.variables, self.constraints = fast.variables, fast.constraints
-
-    def forget(self) -> None:
-        self._fast.forget()
-
-    def shift(self) -> None:
-        self._fast.shift()
-
-    def solve(self) -> Outcome:
-        first = self._fast.solve()
-        if first.solved:
-            return first
-        self._start_afresh()
-        self._backup = self._backup or self._make_backup()
-        second = self._backup.solve()
-        return replace(
-            second,
-            message=f"SQP: {first.message}; IPOPT: {second.message}",
-            iterations=first.iterations + second.iterations,
-            by_backup=True,
-        )
+    def _failure(self, message: str, resumable: bool = False) -> Outcome:
+        chains = self._chains
+        if resumable and chains.assess():
+            self._remember_if_feasible()
+        if best := self._best_feasible:
+            chains.trajectory.assign(best[1])
+            chains.assess()
+        if resumable:
+            self._warm = True
+        else:
+            self.forget()
+        costs = chains.chain_cost.copy()
+        return Outcome(False, message, self._subproblem.count, costs, feasible=bool(best))

@@ -67,11 +67,19 @@ class SparseForm:
             chains.step[: self._inputs] = qp.step[: self._inputs]
             chains.duals[:] = 0
             chains.duals[limits] = qp.duals[len(qp.duals) - len(limits) :]
+            nx, shape = chains.stage.nx, chains.next_costate.shape
+            chains.point_step[:, :, 0, :nx] = qp.step[self._inputs :].reshape(shape)
+            of_defects = qp.duals[self.variables : self.variables + len(self._gaps)].reshape(shape)
+            chains.next_costate[:, :-1], chains.next_costate[:, -1] = -of_defects[:, 1:], 0
             chains.predict()
             broken = ~self._working & (self._excess(chains.level) > _FEASIBLE)
             if not broken.any():
                 return verdict
             self._working |= broken | (self._excess(chains.level) > -_NEAR)
+
+    def has_negative_curvature(self) -> bool:
+        """It cannot tell: an interval's own says nothing of that along the constraints."""
+        return False
 
     def _prepare_cost(self) -> None:
         chains, size = self._chains, self._columns.shape[1]

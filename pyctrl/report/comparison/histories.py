@@ -20,6 +20,7 @@ _MOST_PANELS = 36  # of one group
 _SHADE = Pen(RED, 8, opacity=0.15)
 _START = Pen(INK, 0, marker=CIRCLE)
 _STEP_PENS = {
+    "iterated": Pen(INK, 0, marker=CIRCLE, marker_size=3),
     "backup": Pen(INK, 0, marker=CIRCLE),
     "relaxed": Pen("#e0620d", 0, marker=TRIANGLE, marker_size=6),
     "failed": Pen(RED, 0, marker=CROSS, marker_size=6),

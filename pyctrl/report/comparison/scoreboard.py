@@ -180,7 +180,7 @@ def _marked_steps(entrant: Entrant, clock: DisplayUnit) -> list[list[Cell]]:
         if status != "ok":
             steps = list(group)
             when = " to ".join(dict.fromkeys(clock.text(steps[k].time) for k in (0, -1)))
-            tone: Tone = "warn" if status == "backup" else "bad"
+            tone: Tone = "warn" if status in ("iterated", "backup") else "bad"
             count = counted(len(steps), "step") * (len(steps) > 1)
             rows.append([name, Cell(status, count, tone), Cell(when), Cell(steps[0].message)])
     if len(rows) > _MOST_ROWS:
