@@ -6,7 +6,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: compare test pytest lint fmus reproduce bench
+.PHONY: compare test test-rounding pytest lint fmus reproduce bench
 
 compare: .venv/installed
 	$(BIN)/pyctrl compare $(STUDY)
@@ -18,6 +18,10 @@ test: .venv/installed-dev
 # Two workers fill two cores, so the numerical libraries get one thread each.
 pytest: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadscope
+
+# The same tests with other rounding errors. `make reproduce ROUNDING=1e-9` does that for the theses.
+test-rounding: .venv/installed-dev
+	$(MAKE) --no-print-directory pytest ROUNDING=1e-9
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,17 +1,22 @@
 """`python -m reproduce [THESIS ...]` rewrites those theses' sections of docs/reproduction.md."""
 
 import argparse
+import difflib
+import shutil
 import sys
+import tempfile
 from importlib import import_module
 from pathlib import Path
 
 import pyctrl
 from pyctrl.core.progress import shown_on_terminal
+from reproduce import solvers
 from reproduce.pages import DOCS, paragraph, replace_section, table
+from reproduce.rounding import as_the_environment_asks
 from reproduce.thesis import Row, Thesis
 
-# Each is a module here, with a `THESIS`.
-THESES = ("nalum", "ivo", "gulloy", "adukwu", "ghebredngl")
+# Each is a module here. All but the last have a `THESIS`.
+THESES = ("nalum", "ivo", "gulloy", "adukwu", "ghebredngl", "solvers")
 
 
 def reproduce(key: str, thesis: Thesis, page: Path) -> list[Row]:
@@ -33,6 +38,12 @@ def reproduce(key: str, thesis: Thesis, page: Path) -> list[Row]:
     return failures
 
 
+def _solvers(page: Path) -> list[Row]:
+    text, rows = solvers.section()
+    replace_section(page, "solvers", text)
+    return [row for row in rows if row.fails]
+
+
 def _cells(row: Row) -> tuple[str, ...]:
     missed = f"no: {row.excuse}" if row.excuse else "**no**"
     verdict = "" if row.met is None else "yes" if row.met else missed
@@ -46,9 +57,21 @@ def main() -> int:
     if unknown := [key for key in chosen if key not in THESES]:
         parser.error(f"There is no thesis '{unknown[0]}'. Choose from: {', '.join(THESES)}.")
     failures = []
-    for key in chosen:
-        thesis = import_module(f"reproduce.{key}").THESIS
-        failures += reproduce(key, thesis, DOCS / "reproduction.md")
+    with as_the_environment_asks() as changed, tempfile.TemporaryDirectory() as folder:
+        page = DOCS / "reproduction.md"
+        if changed:
+            page = Path(shutil.copy(page, folder))
+        for key in chosen:
+            failures += (
+                _solvers(page)
+                if key == "solvers"
+                else reproduce(key, import_module(f"reproduce.{key}").THESIS, page)
+            )
+        if changed:
+            old, new = (
+                path.read_text(encoding="utf-8").splitlines() for path in (DOCS / page.name, page)
+            )
+            print("\n".join(difflib.unified_diff(old, new, "recorded", "now", n=0, lineterm="")))
     for row in failures:
         print(f"Not met: {row.quantity}: {row.ours}, against {row.published}", file=sys.stderr)
     return int(bool(failures))

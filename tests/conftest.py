@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 from pyctrl.model.omc.program import find_omc
+from reproduce.rounding import as_the_environment_asks
 from tests.omc import recording
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -38,6 +39,12 @@ def openmodelica(request, monkeypatch):
         if not OMC:
             pytest.skip("OpenModelica is not installed")
         monkeypatch.setenv("PYCTRL_OMC", OMC)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def rounding(modest_compiler):
+    with as_the_environment_asks():
+        yield
 
 
 @pytest.fixture

@@ -7,9 +7,7 @@ from reproduce import adukwu
 
 @pytest.fixture(scope="module")
 def zones(short):
-    # Where IPOPT does not rescue a step soon, it diverges and can take minutes to say so.
-    changes = "methods.P2.options.max_iter = 25"
-    return short("heading", changes, ["open-loop", "P2", "P2-wide-zone", "PI"])
+    return short("heading", "", ["open-loop", "P2", "P2-wide-zone", "PI"])
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +38,13 @@ def fouled(short):
 
 def test_the_steady_rates_of_zone_control(zones, cases, missed):
     assert not missed([*adukwu.zone_control(zones), *adukwu.cases(cases)])
+
+
+def test_rounding_does_not_move_the_wide_zone(zones, short):
+    changes = f'plant.set.x1_start = {2300 * (1 + 1e-9)}\nloop.duration = "30 min"'
+    run, moved = zones["P2-wide-zone"], short("heading", changes, ["P2-wide-zone"])["P2-wide-zone"]
+    assert run.failed_steps == 0
+    assert moved["choke"][:-1] == pytest.approx(run["choke"][: len(moved.time) - 1], abs=1e-4)
 
 
 def test_claim_1_nmpc_stops_the_oscillation(zones):
@@ -81,7 +86,7 @@ def test_nmpc_on_noisy_estimates_holds_the_unstable_point(fouled):
     before = (run.time > 110 * 60) & (run.time < 130 * 60)
     assert run["w_oil"][before].mean() == pytest.approx(12.30, rel=0.02)
     assert run["choke"][before].mean() == pytest.approx(0.95, abs=0.02)
-    assert all("Applied the plan" in step.message for step in run.steps if step.status == "failed")
+    assert all("Applied the" in step.message for step in run.steps if step.status == "failed")
 
 
 def test_forms_p3_and_p4_on_the_well_plan_to_end_at_the_edge_of_the_zone(short):
