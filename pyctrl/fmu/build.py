@@ -104,7 +104,11 @@ def _by_omc(model: Model, backend: Backend, starts: Mapping[str, float]) -> Buil
         for name, own in declared.variables.items()
     }
     fmu = compile_fmu(
-        declared, variables, {n: starts[n] for n in starts if n not in modified}, model.states
+        declared,
+        variables,
+        {n: starts[n] for n in starts if n not in modified},
+        model.states,
+        model.parameters,
     )
     if backend == "auto" and (lacking := unsettable(fmu, defaults, model.states)):
         raise RunError(f"Its FMU does not let {listing(lacking)} be set.")

@@ -52,7 +52,7 @@ class Instance:
     def __init__(self, unpacked: Unpacked, stepping: bool) -> None:
         description = unpacked.description
         interface = description.coSimulation if stepping else description.modelExchange
-        self.unpacked = unpacked
+        self.unpacked, self._stepping = unpacked, stepping
         self.fmi3 = description.fmiVersion.startswith("3")
         self.complaints: list[str] = []
         self.fatal = False
@@ -181,6 +181,8 @@ class Instance:
     def initialize(self, values: Mapping[Address, float], time: float, tolerance: float) -> None:
         """Not all FMUs take inputs before initialisation mode, but all may be given them in it."""
         catalogue = self.unpacked.catalogue
+        if self.by_openmodelica and not self._stepping:  # it sets only the relations' hysteresis
+            tolerance = max(tolerance, min(100 * tolerance, 1e-4))
         inputs = {catalogue.addresses[name] for name in catalogue.inputs}
         self.write({address: v for address, v in values.items() if address not in inputs})
         if self.fmi3:

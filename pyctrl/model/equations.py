@@ -1,6 +1,6 @@
 """The symbolic form of a model: a semi-explicit index-1 DAE with named variables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Literal
 
@@ -10,6 +10,9 @@ import casadi as ca
 # is final, constant or bound to other parameters. "algebraic" is whatever else varies in time.
 Role = Literal["state", "algebraic", "input", "parameter", "structural", "computed"]
 ValueType = Literal["Real", "Integer", "Boolean", "Enumeration"]
+
+LAGS = 16  # in the chain that stands in for a delay
+LAG_PREFIX = "'delay "
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,42 @@ class Assertion:
 
 
 @dataclass(frozen=True, eq=False)
+class Events:
+    """What a plant keeps between events. All its equations may hold these symbols.
+
+    The `flags` are: the relations are frozen; an event is under way; that is the initial one; the
+    delays have a history; and last the time of the event, free of any nudge.
+    """
+
+    flags: ca.SX
+
+    kept: ca.SX  # symbols: each relation's value since the last event
+    live: ca.SX  # and its value where it stands
+    margins: ca.SX  # positive for as long as the two agree, with a little hysteresis
+    margin_texts: tuple[str, ...]
+
+    pre: ca.SX  # symbols, the discrete ones first
+    pre_names: tuple[str, ...]  # empty where it is not a variable's
+    discrete_count: int
+    present: ca.SX  # what each becomes
+    pre_start: ca.SX
+    x_after: ca.SX  # the states after `reinit`; empty if there is none
+
+    delayed: ca.SX  # symbols: what each of `delay_inputs` was `delay_times` ago
+    delay_inputs: ca.SX
+    delay_times: ca.SX
+
+    @property
+    def symbols(self) -> ca.SX:
+        return ca.vertcat(self.flags, self.kept, self.pre, self.delayed)
+
+
+@dataclass(frozen=True, eq=False)
 class Equations:
     """`der(x) = ode`, `0 = alg`, and every declared variable in terms of `(t, x, z, u, p)`.
 
-    All expressions are dense SX columns. Conditions are evaluated where they stand, so there is
-    no discrete state. Models that differ only in parameter values share one `Equations`.
+    All expressions are dense SX columns. Without `events`, conditions are evaluated where they
+    stand. Models that differ only in parameter values share one `Equations`.
     """
 
     key: str  # changes whenever anything below does
@@ -99,6 +133,17 @@ class Equations:
     flattener: str = ""  # its name and version
     fallback: str = ""  # why OpenModelica did not flatten it, though it is installed
 
+    # A model's equations have no events. If the source does, `with_events` is its form for a plant,
+    # and the last of the `parameters` are the discrete variables that are `held` in their place.
+    events: Events | None = None
+    with_events: "Equations | None" = None
+    held: tuple[str, ...] = ()
+
+    @cached_property
+    def lags(self) -> tuple[str, ...]:
+        """The states that stand in for delays."""
+        return tuple(n for n in self.states if self.with_events and n.startswith(LAG_PREFIX))
+
     @cached_property
     def index(self) -> dict[str, int]:
         """The row of each declared name."""
@@ -110,3 +155,7 @@ class Equations:
     def function(self, name: str, *outputs: ca.SX) -> ca.Function:
         """Any expressions as a function of `(t, x, z, u, p)`."""
         return ca.Function(name, [self.t, self.x, self.z, self.u, self.p], list(outputs))
+
+
+SYMBOLS = ("t", "x", "z", "u", "p", "x_start", "w")
+EXPRESSIONS = tuple(f.name for f in fields(Equations) if f.type is ca.SX and f.name not in SYMBOLS)

@@ -33,6 +33,7 @@ class Model:
     source: Source
     equations: Equations
     changes: Mapping[str, float] = field(default_factory=dict)
+    held: Mapping[str, float] = field(default_factory=dict)  # values for `equations.held`
 
     def __repr__(self) -> str:
         return f"<Model {self.name}: {len(self.states)} states, {len(self.inputs)} inputs>"
@@ -60,7 +61,7 @@ class Model:
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """Those that can be set with no rebuild."""
+        """Those that can be set with no rebuild, and last any discrete variables that are held."""
         return self.equations.parameters
 
     @cached_property
@@ -73,7 +74,8 @@ class Model:
         equations = self.equations
         defaults = ca.evalf(equations.start[equations.rows(self.parameters), 0]).elements()
         pairs = zip(self.parameters, defaults, strict=True)
-        return np.array([self.changes.get(name, default) for name, default in pairs])
+        given = {**self.held, **self.changes}
+        return np.array([given.get(name, default) for name, default in pairs])
 
     @cached_property
     def u0(self) -> np.ndarray:

@@ -13,7 +13,8 @@ import casadi as ca
 from pyctrl.core.cache import cached_file, code_digest, digest
 from pyctrl.core.errors import InputError, suggestion, warn_once
 from pyctrl.core.garbage import uncollected
-from pyctrl.model.equations import Assertion, Declaration, Equations
+from pyctrl.model.equations import EXPRESSIONS, SYMBOLS, Assertion, Declaration, Equations, Events
+from pyctrl.model.held import with_events_held
 from pyctrl.model.language import tree
 from pyctrl.model.language.tree import deep_recursion
 from pyctrl.model.omc.program import OmcUnusable, find_omc, working_omc
@@ -22,9 +23,9 @@ from pyctrl.model.source import Source
 
 Flattener = Literal["auto", "omc", "rumoca"]
 
-_SYMBOLS = ("t", "x", "z", "u", "p", "x_start", "w")
-_EXPRESSIONS = tuple(
-    part.name for part in fields(Equations) if part.type is ca.SX and part.name not in _SYMBOLS
+_EVENT_SYMBOLS = ("flags", "kept", "pre", "delayed")
+_EVENT_EXPRESSIONS = tuple(
+    f.name for f in fields(Events) if f.type is ca.SX and f.name not in _EVENT_SYMBOLS
 )
 _NAMES = ("states", "algebraics", "inputs", "parameters", "inputs_without_start")
 _PLAIN = ("key", "name", "description", "experiment", "flattener")
@@ -102,16 +103,19 @@ def _lowered(flatten: Callable[[], tree.FlatModel], key: str) -> Equations:
 
 @uncollected()
 def _write(equations: Equations, path: Path) -> None:
-    function = ca.Function(
-        "equations",
-        [getattr(equations, name) for name in _SYMBOLS],
-        [getattr(equations, name) for name in _EXPRESSIONS],
+    events = equations.events
+    symbols, expressions = (
+        [getattr(equations, n) for n in names] for names in (SYMBOLS, EXPRESSIONS)
     )
+    if events:
+        symbols += [getattr(events, name) for name in _EVENT_SYMBOLS]
+        expressions += [getattr(events, name) for name in _EVENT_EXPRESSIONS]
     stored = {
         **{n: getattr(equations, n) for n in (*_PLAIN, *_NAMES)},
         "declarations": [[*vars(declared).values()] for declared in equations.declarations],
         "assertions": list(map(astuple, equations.assertions)),
-        "function": function.serialize(),
+        "events": events and [events.margin_texts, events.pre_names, events.discrete_count],
+        "function": ca.Function("equations", symbols, expressions).serialize(),
     }
     path.write_text(json.dumps(stored), encoding="utf-8")
 
@@ -122,11 +126,21 @@ def _read(path: Path) -> Equations:
     stored = json.loads(path.read_text(encoding="utf-8"))
     function = ca.Function.deserialize(stored.pop("function"))
     symbols = function.sx_in()
+    expressions = function.call(symbols, True, False)
     stored |= {name: tuple(stored[name]) for name in _NAMES}
     for row in stored["declarations"]:
         row[-1] = tuple(row[-1])
     stored["declarations"] = tuple(Declaration(*row) for row in stored["declarations"])
     stored["assertions"] = tuple(Assertion(*row) for row in stored["assertions"])
-    stored |= zip(_SYMBOLS, symbols, strict=True)
-    stored |= zip(_EXPRESSIONS, function.call(symbols, True, False), strict=True)
-    return Equations(**stored)
+    stored |= zip(SYMBOLS, symbols, strict=False)
+    stored |= zip(EXPRESSIONS, expressions, strict=False)
+    if stored["events"]:
+        texts, names, count = stored["events"]
+        stored["events"] = Events(
+            margin_texts=tuple(texts),
+            pre_names=tuple(names),
+            discrete_count=count,
+            **dict(zip(_EVENT_SYMBOLS, symbols[len(SYMBOLS) :], strict=True)),
+            **dict(zip(_EVENT_EXPRESSIONS, expressions[len(EXPRESSIONS) :], strict=True)),
+        )
+    return with_events_held(Equations(**stored))

@@ -19,6 +19,7 @@ from pyctrl.estimate import (
     SoftSensor,
 )
 from pyctrl.estimate.diagnosis import Diagnoser, Finding
+from pyctrl.estimate.lags import LagTracker
 from pyctrl.estimate.soft.fitted import SoftEstimator
 from pyctrl.fmu import Plant
 from pyctrl.model import Model
@@ -212,6 +213,10 @@ class Observation:
             self._shown = tuple(name for name in names if name in study.plant.variables)
             self.provides |= set(self._fed)
             self.estimation = Estimation(estimator, sensor)
+        self._lags = None
+        if not self.provides.issuperset(model.equations.lags):
+            self._lags = LagTracker(model, sample)
+            self.provides |= {*self._lags.names}
         self._diagnoser, self.diagnosis = None, None
         if diagnosis := study.file.diagnosis:
             with located("diagnosis"):
@@ -233,7 +238,7 @@ class Observation:
             measured |= zip(self._ideal, plant.read(self._ideal).tolist(), strict=True)
             present |= {name: measured[name] for name in self._ideal if name in present}
         seen = {own: measured[name] for own, name in self._aliases.items()} | measured | present
-        if not (self._estimator or self._diagnoser):
+        if not (self._estimator or self._diagnoser or self._lags):
             return seen
         halfway = values_at(self._foreseen, max(time - self._sample / 2, 0), self._sample)
         before = self._last_present or present
@@ -259,6 +264,8 @@ class Observation:
             seen |= estimate.outputs | {
                 own: estimate.values[name] for own, name in self._fed.items()
             }
+        if self._lags:
+            seen |= self._lags.step(time, seen, inputs)
         return seen
 
 

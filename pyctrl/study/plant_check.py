@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -89,11 +89,14 @@ class _Comparison:
 
     def at(self, time: float, seed: int) -> _Point:
         model, plant = self._model, self._plant
+        seed = 0 if model.equations.lags else seed  # only at rest do lags equal their delay
         with plant.open(start_time=time) as running:
             if seed:
                 running.set(dict(self._moved(running, np.random.default_rng(seed))))
             theirs = running.read(self._read)
         read = dict(zip(self._read, theirs.tolist(), strict=True))
+        if held := model.equations.held:
+            model = replace(model, held={name: read[name] for name in held if name in read})
         u = [read.get(name, model[name].start) for name in model.inputs]
         x = dict(zip(model.states, model.initial_point(u, time)[0].tolist(), strict=True))
         if seed:

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from pyctrl.core.errors import located, warn_once
+from pyctrl.core.errors import listing, located, warn_once
 from pyctrl.core.progress import announce
 from pyctrl.fmu.build import BUILT_IN
 from pyctrl.model import Model
+from pyctrl.model.equations import LAGS
 from pyctrl.study.plant_check import Disagreement, check_against
 from pyctrl.study.schema import StudyFile
 from pyctrl.study.truth import TruePlant
@@ -24,6 +25,13 @@ def checked_route(file: StudyFile, model: Model, plant: TruePlant) -> Route:
     """Stops where the model and the plant come from one class and differ."""
     flattener, backend = model.equations.flattener, plant.built.backend if plant.built else ""
     notes = [model.equations.fallback, plant.built.fallback if plant.built else ""]
+    if held := model.equations.held:
+        notes.append(
+            f"The methods foresee no event: over their horizon they hold {listing(held)} at the "
+            "present values."
+        )
+    if model.equations.lags:
+        notes.append(f"The methods get each delay as a chain of {LAGS} equal lags.")
     if plant.start_time:
         notes.append(
             f"The source's StartTime is {plant.start_time:g} s, but a study begins at time 0."

@@ -23,7 +23,8 @@ class Sensors:
             with located("measured"):
                 names = [name for key in loop.measured for name in matching(key, variables)]
         else:
-            names = [name for name in model.states if name in variables]
+            e = model.equations
+            names = [n for n in (*e.states, *e.held) if n in variables and n not in e.lags]
         self.names = tuple(dict.fromkeys(names))
         self.noise = self._deviations(loop, "noise", self.names, "measured")
         states = [name for name, variable in variables.items() if variable.role == "state"]

@@ -31,6 +31,8 @@ from pyctrl.study.timing import fitted_to_times
 from pyctrl.study.truth import TruePlant
 
 _PROGRESS_STEPS = 50
+# Ideal switches in an FMU of OpenModelica may need the wider hysteresis of its usual tolerance.
+_UNSETTLED, _COARSE = "event iterations", 1e-6
 _log = logging.getLogger("pyctrl")
 _in_child: list[Any] = []  # the parts of its one run, and the warnings not yet passed on
 
@@ -78,9 +80,26 @@ def simulate(
         signals = read_inputs(Path(inputs), plant, columns or {}, format, interpolate)
         plant = plant.with_values(values_at(signals, start, step))
     plant.require_input_values(signals, "Give it with --set or --inputs")
+    trace = _trace(plant, rows, signals, steady, time_limit)
+    if trace.status == "failed" and _UNSETTLED in trace.message:
+        _log.warning(
+            "At the tolerance %g an event does not settle. The run is repeated at %g.",
+            *(plant.tolerance, _COARSE),
+        )
+        trace = _trace(replace(plant, tolerance=_COARSE), rows, signals, steady, time_limit)
+    return trace
+
+
+def _trace(
+    plant: TruePlant,
+    rows: np.ndarray,
+    signals: Mapping[str, Signal],
+    steady: bool,
+    time_limit: float,
+) -> Trace:
     job = (plant, rows, signals, steady)
     trace, parts = Trace(), [np.zeros((0, len(plant.varying)))]
-    trace.max_step = plant.step_bound(stop - start)
+    trace.max_step = plant.step_bound(rows[-1] - rows[0])
     try:
         for part in _parts(*job) if plant.model else _parts_from_child(job, time_limit):
             parts.append(part)

@@ -3,6 +3,7 @@
 import copy
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -163,6 +164,9 @@ class Study:
             self.plant = self.plant.with_values(
                 {n: true[n] for n in true if n in self.plant.inputs}
             )
+        if held := [name for name in self.model.equations.held if name in self.plant.variables]:
+            first = self.plant.first_values()
+            self.model = replace(self.model, held={name: first[name] for name in held})
         if self.file.model.start == "steady":
             self.model = steady_state(self.model)
         if (self.file.plant.start or self.file.model.start) == "steady":

@@ -111,6 +111,10 @@ class TruePlant:
             return replace(self, fmu=fmu, model=model, values=model.changes)
         if self.compiled:
             found = checked_numbers(self.compiled.variables, values)
+            if any(
+                self.variables[name].role == "computed" for name in found.keys() & self.variables
+            ):
+                return self._rebuilt(self.compiled.source, found)
             return replace(self, values={**self.values, **found})
         return replace(self, values={**self.values, **numbers(values, self.variables)})
 

@@ -1,6 +1,8 @@
 """Built-in FMUs as other importers see them."""
 
+import ctypes
 import zipfile
+from pathlib import Path
 
 import casadi as ca
 import fmpy
@@ -9,9 +11,10 @@ import pytest
 from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 
-from pyctrl.core.compiler import LIBRARY_SUFFIX, compile_library
+from pyctrl.core.compiler import LIBRARY_SUFFIX, compile_library, compile_object
 from pyctrl.core.errors import InputError
 from pyctrl.fmu import Plant, PlantError, build_fmu, export_fmu
+from pyctrl.model import load
 
 TYPES = ["CoSimulation", "ModelExchange"]
 
@@ -25,11 +28,11 @@ def start(fmu, tmp_path):
     """start(name) gives an initialised FMPy instance and the value references."""
     instances = []
 
-    def instantiate(name):
+    def instantiate(name, **experiment):
         folder = fmpy.extract(fmu(name), tmp_path / f"{name}{len(instances)}")
         description = fmpy.read_model_description(folder)
         instances.append(instance := fmpy.instantiate_fmu(folder, description, "CoSimulation"))
-        instance.setupExperiment(tolerance=1e-10)
+        instance.setupExperiment(tolerance=1e-10, **experiment)
         instance.enterInitializationMode()
         instance.exitInitializationMode()
         return instance, {v.name: v.valueReference for v in description.modelVariables}
@@ -137,6 +140,62 @@ def test_wrong_calls_are_refused(start):
     ):
         with pytest.raises(FMICallException):
             call()
+
+
+def test_a_step_past_the_stop_time_is_an_error(start):
+    instance, _ = start("Lag", stopTime=1)
+    instance.doStep(0, 1)
+    with pytest.raises(FMICallException):
+        instance.doStep(1, 0.5)
+
+
+def test_an_inputs_start_lies_within_its_bounds(write):
+    source = write("M.mo", "model M input Real u(min=2, max=3); output Real y = u; end M;")
+    built = build_fmu(load(source), "builtin")
+    u = next(v for v in fmpy.read_model_description(built).modelVariables if v.name == "u")
+    assert 2 <= float(u.start) <= 3
+
+
+def test_relations_are_frozen_between_events(write, tmp_path):
+    text = "model M Real x(start=0, fixed=true); equation der(x) = if x > 0 then 2 else 1; end M;"
+    folder = fmpy.extract(build_fmu(load(write("M.mo", text)), "builtin"), tmp_path / "m")
+    description = fmpy.read_model_description(folder)
+    m, count = fmpy.instantiate_fmu(folder, description, "ModelExchange"), 1
+    x, rate, signs = (ctypes.c_double * 1)(1), (ctypes.c_double * 1)(), (ctypes.c_double * count)()
+
+    def after_event():
+        m.newDiscreteStates()
+        m.enterContinuousTimeMode()
+        m.getEventIndicators(signs, description.numberOfEventIndicators)
+        return signs[0]
+
+    m.setupExperiment()
+    m.enterInitializationMode()
+    m.exitInitializationMode()
+    at_restart = after_event()
+    m.setContinuousStates(x, 1)
+    m.getDerivatives(rate, 1)
+    m.getEventIndicators(signs, count)
+    assert (rate[0], np.sign(at_restart * signs[0])) == (1, -1)
+    m.enterEventMode()
+    assert after_event() != 0
+    m.getDerivatives(rate, 1)
+    assert rate[0] == 2
+    m.freeInstance()
+
+
+def test_the_sources_of_two_fmus_link_together(fmu, tmp_path):
+    objects = []
+    for name in ("Lag", "Loop"):
+        folder = Path(fmpy.extract(fmu(name), tmp_path / name))
+        (files,) = fmpy.read_model_description(folder).buildConfigurations[0].sourceFileSets
+        flags = [f"-I{fmpy.__path__[0]}/c-code", f"-DFMI2_FUNCTION_PREFIX={name}_", "-O0"]
+        for file in files.sourceFiles:
+            objects.append(folder / f"{file}.o")
+            compile_object(folder / "sources" / file, objects[-1], flags)
+    compile_library(objects, both := tmp_path / f"both{LIBRARY_SUFFIX}", [])
+    library = ctypes.CDLL(str(both))
+    assert [hasattr(library, f"{p}fmi2DoStep") for p in ("Lag_", "Loop_", "")] == [1, 1, 0]
 
 
 def test_sources_rebuild_the_binary(fmu, tmp_path):

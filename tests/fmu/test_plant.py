@@ -224,7 +224,7 @@ def test_assert_gives_its_message_time_and_finished_rows(fmu, caplog):
         (1, r"At time (1|0.9999\d*|1.0000\d*) s: flow_rate.* became NaN"),
         (2, r"At time 1.2 s: reading became NaN"),
         (3, r"At time (1|0.9999\d*|1.0000\d*) s: (the solver|.*runaway)"),
-        (4, r"At time (1|1.000\d*) s: the solver"),
+        (4, r"At time (1|1.000\d*) s: the (solver|condition on relay at Cases.mo)"),
     ],
 )
 def test_failures_give_time_and_cause(run, how, cause):

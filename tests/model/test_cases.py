@@ -11,13 +11,6 @@ from pyctrl.model.source import find_source
 
 FILES = {file.stem: file for file in sorted(Path(__file__).with_name("cases").glob("*.mo"))}
 WITH_LIBRARY = ("Cplx2", "MslMediumModifier", "WildcardStreams")
-# What an import refuses, and a word of its message.
-REFUSED = {
-    "ConsistentStarts": "too many initial conditions",
-    "LatchAlarm": "'tripped' depends on a value",
-    "LatchTank": "'filling' depends on a value",
-    "LevelSwitch": "LevelSwitch.mo:9: 'when'",
-}
 
 
 def check(name, **route):
@@ -41,11 +34,7 @@ def check(name, **route):
 
 @pytest.mark.parametrize("name", [name for name in FILES if name not in WITH_LIBRARY])
 def test_flattened_by_omc(name, omc, quick_compiler):
-    if name in REFUSED:
-        with pytest.raises(InputError, match=REFUSED[name]):
-            pyctrl.load(FILES[name])
-    else:
-        check(name, backend="builtin")
+    check(name, backend="builtin")
 
 
 @pytest.mark.omc

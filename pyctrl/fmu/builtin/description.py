@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from pyctrl.core.units import base_unit, same_dimension
-from pyctrl.fmu.builtin.program import is_output
+from pyctrl.fmu.builtin.program import indicator_count, is_output
 from pyctrl.fmu.variables import OUR_TOOL
 from pyctrl.model.equations import Declaration, Equations
 
@@ -45,7 +45,7 @@ def describe(
         description=equations.description,
         generationTool=OUR_TOOL,
         variableNamingConvention="structured" if structured else "flat",
-        numberOfEventIndicators=equations.crossings.numel(),
+        numberOfEventIndicators=indicator_count(equations),
     )
     _add_interfaces(root, identifier, sources)
     displayed = _add_units(root, equations.declarations)
@@ -161,6 +161,8 @@ def _add_variables(
             initial=initial,
         )
         start = given.get(declared.name, start)
+        if declared.role == "input":  # one with no start has zero, which its bounds may rule out
+            start = min(max(start, least), most)
         settable = declared.role in ("state", "input", "parameter")
         if declared.type == "Boolean":
             _add(variable, "Boolean", start=bool(start) if settable else None)

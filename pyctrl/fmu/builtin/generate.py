@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 
+import casadi as ca
+
 from pyctrl.fmu.builtin.factors import plan_factors
 from pyctrl.fmu.builtin.functions import SourceFile, write_function
 from pyctrl.fmu.builtin.program import Program, System
@@ -12,6 +14,7 @@ from pyctrl.model.equations import Equations
 _RARELY_CALLED = ("constants", "initial", "tangent")
 _ROLES = {"state": "STATE", "input": "INPUT", "parameter": "PARAMETER", "algebraic": "VARYING"}
 _LAYOUT = "x u p x_start constants values seeds size rates slopes default_x default_u"
+_LAYOUT += " flags kept pre delayed"
 
 
 def model_sources(
@@ -25,6 +28,7 @@ def model_sources(
     functions = [
         write_function(name, program.data, result, hot=not name.startswith(_RARELY_CALLED))
         for name, result in program.functions.items()
+        if result.numel()
     ]
     sizes = {
         "n_work": max(1, *(function.work for function in functions)),
@@ -42,7 +46,7 @@ def _tables(
     presets: Mapping[str, float],
     sizes: Mapping[str, int],
 ) -> str:
-    e = equations
+    e, events = equations, program.events
     assertions = [
         f"{{{_log_text(a.message, a.location)}, {a.fatal:d}, {a.initial_only:d}}}"
         for a in e.assertions
@@ -53,6 +57,7 @@ def _tables(
         "preset_references": ("int", e.rows(list(presets))),
         "preset_values": ("double", map(_number, presets.values())),
         "assertions": ("Assertion", assertions),
+        "conditions": ("char *const", (_log_text(text, "") for text in events.margin_texts)),
     }
     fields: dict[str, object] = {
         "guid": f'"{guid}"',
@@ -66,13 +71,25 @@ def _tables(
         "n_switches": e.switch_times.numel(),
         "n_crossings": e.crossings.numel(),
         "n_assertions": len(e.assertions),
+        "n_relations": events.kept.numel(),
+        "n_margins": events.margins.numel(),
+        "n_pre": events.pre.numel(),
+        "n_discrete": events.discrete_count,
+        "n_delays": events.delayed.numel(),
+        "has_reinit": int(events.x_after.numel() > 0),
+        "has_memory": int(_has_memory(e)),
         "n_presets": len(presets),
         **sizes,
         "at": _struct({block: program.at[block] for block in _LAYOUT.split()}),
         **{name: name for name in arrays},
     }
     lines = ['#include <math.h>\n\n#include "model.h"\n']
-    lines += [f"INTERNAL Function model_{name};" for name in program.functions]
+    lines += [
+        f"INTERNAL Function model_{name};"
+        if result.numel()
+        else f"static void model_{name}(const double *data, double *result, double *work) {{}}"
+        for name, result in program.functions.items()
+    ]
     lines += [_array(kind, name, items) for name, (kind, items) in arrays.items()]
     for name, system in program.systems.items():
         definitions, fields[name] = _system(name, system)
@@ -82,6 +99,18 @@ def _tables(
             fields[name] = f"model_{name}"
     lines += ["const Model model = {", *(f"    .{k} = {v}," for k, v in fields.items()), "};\n"]
     return "\n".join(lines)
+
+
+def prefixed_names(texts: Iterable[str]) -> str:
+    """A header that puts the FMI prefix before every name that a linker sees."""
+    declared = re.compile(r"^INTERNAL [^(;]*?(\w+)(?:\(|;)", re.MULTILINE)
+    names = sorted({name for text in texts for name in declared.findall(text)})
+    lines = [
+        "#define PASTED(prefix, name) prefix##name",
+        "#define PREFIXED(prefix, name) PASTED(prefix, name)",
+        *(f"#define {name} PREFIXED(FMI2_FUNCTION_PREFIX, {name})" for name in names),
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def _variables(equations: Equations, program: Program) -> list[str]:
@@ -94,6 +123,16 @@ def _variables(equations: Equations, program: Program) -> list[str]:
         f"{{{slot}, {role}, {tangents.get(row, -1)}}}"
         for row, (slot, role) in enumerate(zip(program.slots, roles, strict=True))
     ]
+
+
+def _has_memory(equations: Equations) -> bool:
+    """Whether it is more than relations, which could as well be evaluated where they stand."""
+    e, events = equations, equations.events
+    if events is None:
+        return False
+    whole = ca.vertcat(e.ode, e.alg, e.values, e.holds)
+    kept = ca.vertcat(events.pre, events.x_after, events.delayed)
+    return bool(kept.numel() or ca.depends_on(whole, events.flags[1:3]))
 
 
 def _system(name: str, system: System) -> tuple[list[str], str]:

@@ -19,7 +19,7 @@ from pyctrl.core.compiler import LIBRARY_SUFFIX, compile_library, compiler_comma
 from pyctrl.core.garbage import uncollected
 from pyctrl.fmu.builtin.description import describe
 from pyctrl.fmu.builtin.functions import SourceFile
-from pyctrl.fmu.builtin.generate import model_sources
+from pyctrl.fmu.builtin.generate import model_sources, prefixed_names
 from pyctrl.fmu.builtin.program import make_program
 from pyctrl.fmu.builtin.runtime import casadi_headers
 from pyctrl.fmu.variables import OUR_TOOL
@@ -35,6 +35,7 @@ _MOST_COMPILERS = 8
 
 def compile_fmu(equations: Equations, changes: Mapping[str, float]) -> Path:
     """The cached FMU whose start values are the source's, apart from `changes`."""
+    equations = equations.with_events or equations
     values = repr(sorted((name, float(value)) for name, value in changes.items()))
     key = digest(equations.key, values, _toolchain_key())
     return cached_file("fmus", f"{key}.fmu", lambda path: _write(equations, changes, key, path))
@@ -55,6 +56,7 @@ def _write(equations: Equations, changes: Mapping[str, float], key: str, path: P
     generated = model_sources(equations, make_program(equations), guid, p, presets)
     wrapper = [SourceFile(f.name, f.read_text("utf-8"), True) for f in sorted(_WRAPPER.glob("*.c"))]
     headers = casadi_headers() | {f.name: f.read_text("utf-8") for f in _WRAPPER.glob("*.h")}
+    headers["names.h"] = prefixed_names([*headers.values(), *(source.text for source in generated)])
     texts = headers | {source.name: source.text for source in wrapper + generated}
     names = [source.name for source in wrapper + generated]
 

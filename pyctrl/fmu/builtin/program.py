@@ -3,11 +3,11 @@
 `c/model.h` describes each block, system and function.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import casadi as ca
 
-from pyctrl.model.equations import Equations
+from pyctrl.model.equations import Equations, Events
 
 _INPUT_ORDER = 3
 _LONG_ROW = 32
@@ -31,6 +31,7 @@ class Program:
     outputs: list[int]  # rows of the declarations
     systems: dict[str, System]
     functions: dict[str, ca.SX]
+    events: Events
 
 
 def make_program(equations: Equations) -> Program:
@@ -46,6 +47,8 @@ def make_program(equations: Equations) -> Program:
     def rows(column: ca.SX, names: tuple[str, ...]) -> ca.SX:
         return _rows(column, e.rows(names))
 
+    events = events_of(e)
+    delay_rates = ca.SX.sym("delay_rate", events.delayed.numel())
     rates, seeds = ca.SX.sym("rate", nu), ca.SX.sym("seed", nx + nz + nu)
     outputs = [row for row, d in enumerate(e.declarations) if is_output(e, row) and d.varies]
     ode = padded(e.ode, 0)
@@ -69,11 +72,19 @@ def make_program(equations: Equations) -> Program:
             "initial_guess": ca.vertcat(e.w_guess, _positive(e.w_nominal)),
             "initial_point": ca.vertcat(padded(e.initial_state, 0), e.initial_algebraics),
             "values": ca.vertcat(e.values, e.ode, e.t),
-            "drift": _tangent(dynamics, ca.vertcat(e.t, e.u), ca.vertcat(1, rates)),
+            "drift": _tangent(
+                dynamics, ca.vertcat(e.t, e.u, events.delayed), ca.vertcat(1, rates, delay_rates)
+            ),
             "tangent": _tangent(sensitive, ca.vertcat(x, e.z, e.u), seeds),
             "switch_times": e.switch_times,
             "crossings": e.crossings,
             "holds": e.holds,
+            "relations": events.live,
+            "margins": events.margins,
+            "present": events.present,
+            "initial_pre": events.pre_start,
+            "reinit": events.x_after,
+            "delays": ca.vertcat(events.delay_inputs, events.delay_times),
         },
     )
     blocks = {
@@ -87,6 +98,10 @@ def make_program(equations: Equations) -> Program:
         "w": e.w,
         "w_nominal": ca.SX.sym("w_nominal", nw),
         "seeds": seeds,
+        "flags": events.flags,
+        "kept": events.kept,
+        "pre": events.pre,
+        "delayed": ca.vertcat(events.delayed, delay_rates),
         "constants": ca.SX.sym("nominal", nx + nz),
         "default_x": ca.SX.sym("default_x", nx),
         "default_u": ca.SX.sym("default_u", nu),
@@ -96,7 +111,9 @@ def make_program(equations: Equations) -> Program:
         padded(_sizes(rows(e.nominal, e.states), rows(e.start, e.states)), 1),
         _sizes(rows(e.nominal, e.algebraics), rows(e.start, e.algebraics)),
         padded(rows(e.start, e.states), 0),
-        rows(e.start, e.inputs),
+        ca.fmin(
+            ca.fmax(rows(e.start, e.inputs), rows(e.minimum, e.inputs)), rows(e.maximum, e.inputs)
+        ),
         constants.values,
     )
     at, size = {}, 0
@@ -113,7 +130,19 @@ def make_program(equations: Equations) -> Program:
         "initial": (at["w"], at["w_nominal"]),
     }
     systems = {name: System(*places[name], jacobians[name].sparsity()) for name in places}
-    return Program(data, at, nx, slots, outputs, systems, functions)
+    return Program(data, at, nx, slots, outputs, systems, functions, events)
+
+
+def events_of(equations: Equations) -> Events:
+    """Empty ones, where it has none."""
+    none = dict.fromkeys((f.name for f in fields(Events) if f.type is ca.SX), ca.SX(0, 1))
+    return equations.events or Events(
+        **none | {"flags": ca.SX.sym("flag", 5)}, margin_texts=(), pre_names=(), discrete_count=0
+    )
+
+
+def indicator_count(equations: Equations) -> int:
+    return int(events_of(equations).margins.numel() + equations.crossings.numel())
 
 
 def is_output(equations: Equations, row: int) -> bool:

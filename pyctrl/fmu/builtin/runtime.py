@@ -44,7 +44,14 @@ def routines(text: str) -> str:
     """The general part of a generated file, which comes before anything about its function."""
     general, found, _ = text.partition("/* Configuration this file was compiled with */")
     require_known_layout(bool(found))
-    return general.replace('#ifdef __cplusplus\nextern "C" {\n#endif\n', "")
+    general = general.replace('#ifdef __cplusplus\nextern "C" {\n#endif\n', "")
+    # Each file has its own copy, so that the sources of two FMUs link together.
+    return re.sub(
+        r"^(?=(?:casadi_real|casadi_int|void|int) casadi_\w+\()",
+        "static inline ",
+        general,
+        flags=re.M,
+    )
 
 
 def require_known_layout(recognised: bool) -> None:

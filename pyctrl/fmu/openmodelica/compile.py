@@ -3,6 +3,7 @@
 import json
 import zipfile
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -27,11 +28,12 @@ def compile_fmu(
     declared: DeclaredClass,
     variables: Mapping[str, Variable],
     starts: Mapping[str, float],
-    states: Collection[str] = (),
+    states: Collection[str],
+    parameters: Collection[str],
 ) -> Path:
     """The cached FMU whose start values are the source's, apart from `starts`.
 
-    It lets the parameters among `variables` be set, and has the `states`, as far as omc allows.
+    It has the `states` and lets the `parameters` be set, as far as omc allows.
     """
     # omc drops the binding of an input, and takes zero for a start that is no plain number.
     scalars = [name for name in declared.bound_inputs if not name.endswith("]")]
@@ -43,11 +45,14 @@ def compile_fmu(
     wrapper = Wrapper(declared, variables, inputs | dict(starts))
     fmu = _cached(wrapper)
     found = open_fmu(fmu).catalogue.variables
-    lacking = [n for n in unsettable(fmu, variables, states) if n in found and n not in starts]
+    wanted = {name: variables[name] for name in parameters if name in variables}
+    lacking = [n for n in unsettable(fmu, wanted, states) if n in found and n not in starts]
     wrapper.values |= {n: variables[n].start for n in lacking if variables[n].role == "parameter"}
     if any(name in declared.differentiated for name in lacking):
         wrapper.states = [name for name in states if name in declared.differentiated]
-    return _cached(wrapper) if lacking else fmu
+    with suppress(OmcUnusable):  # what is still lacking is refused when it is set
+        return _cached(wrapper) if lacking else fmu
+    return fmu
 
 
 def unsettable(fmu: Path, variables: Mapping[str, Variable], states: Collection[str]) -> list[str]:

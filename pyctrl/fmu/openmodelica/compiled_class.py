@@ -56,7 +56,9 @@ def compile_class(
     ]
     starts = numbers(wanted, declared.variables) if as_starts else {}
     starts = {n: v for n, v in starts.items() if declared.variables[n].role != "computed"}
-    fmu = compile_fmu(declared, declared.variables, starts, states)
+    fmu = compile_fmu(
+        declared, declared.variables, starts, states, numbers(wanted, declared.variables)
+    )
     built = open_fmu(fmu).catalogue.variables
     variables = {
         name: _completed(variable, built[name]) if name in built else variable

@@ -1,8 +1,12 @@
 """Functions and algorithm sections, run on symbols: loops unroll and branches merge."""
 
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from graphlib import CycleError, TopologicalSorter
+from typing import Protocol
 
+import casadi as ca
 import numpy as np
 
 from pyctrl.core.errors import InputError
@@ -11,6 +15,7 @@ from pyctrl.model.language.evaluate import Evaluator, Scope, as_element, positio
 from pyctrl.model.language.values import (
     Value,
     either,
+    elementwise,
     is_symbolic,
     negation,
     scalars,
@@ -25,12 +30,19 @@ MOST_SYMBOLIC_PASSES = 50
 _MOST_PASSES = 100_000
 _MOST_STATEMENTS = 500_000
 _DEEPEST_CALL = 60
-WHEN_REFUSED = (
-    "'when' is not supported: pyctrl takes continuous models. Write the switch as an "
-    "if-expression; see docs/modelica.md."
-)
 # Scope entries that say under which condition a jump has been taken. No variable has these names.
 _JUMPS = ("break", "return")
+
+
+Block = tuple[tree.Statement, ...]
+
+
+class EventMemory(Protocol):
+    event_time: ca.SX
+
+    def any_rises(self, conditions: list[Value]) -> Value: ...
+
+    def reinit(self, state: Value, guard: Value, value: Value) -> None: ...
 
 
 class Interpreter(Evaluator):
@@ -44,6 +56,8 @@ class Interpreter(Evaluator):
     ) -> None:
         super().__init__(names, value_of)
         self._functions = functions
+        self.memory: EventMemory | None = None
+        self.in_when = False
         self._depth = 0
         self._results: dict[str, list[Value]] = {}
         self._orders: dict[str, list[tree.Local]] = {}
@@ -189,9 +203,46 @@ class Interpreter(Evaluator):
                 scope = scope | {kind: True}
             case tree.Assert():
                 self.check(statement, scope)
-            case tree.When() | tree.Reinit():
-                raise InputError(WHEN_REFUSED)
+            case tree.When():
+                scope = self._when(self.activations(statement, scope), scope)
+            case tree.Reinit(state, value):
+                reinit = functools.partial(self._memory().reinit, guard=self._guard)
+                elementwise(
+                    lambda x, v: reinit(x, value=v), self.value(state, {}), self.value(value, scope)
+                )
         return scope
+
+    def activations(self, when: tree.When, scope: Scope) -> list[tuple[Value, Block]]:
+        """Each branch, with whether its condition has just become true."""
+        memory = self._memory()
+        return [
+            (memory.any_rises(scalars(self.value(test, scope))), body)
+            for test, body in when.branches
+        ]
+
+    @contextmanager
+    def at_event(self, scope: Scope) -> Iterator[Scope]:
+        """Gives the scope inside a `when`."""
+        before, self.in_when = self.in_when, True
+        try:
+            with self.without_events():
+                yield scope | {"time": self._memory().event_time}
+        finally:
+            self.in_when = before
+
+    def _memory(self) -> EventMemory:
+        if self.memory is None or self._depth:
+            raise InputError("A 'when' or a reinit() cannot stand here. Move it to the equations.")
+        return self.memory
+
+    def _when(self, branches: list[tuple[Value, Block]], scope: Scope) -> Scope:
+        if not branches:
+            return scope
+        active, body = branches[0]
+        with self.guarded(active), self.at_event(scope) as inner:
+            taken = {name: value for name, value in self.run(body, inner).items() if name in scope}
+        with self.guarded(negation(active)):
+            return select(active, taken, self._when(branches[1:], scope))
 
     def _branch(self, statement: tree.Branch, scope: Scope) -> Scope:
         if not statement.branches:

@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Protocol
 
 import casadi as ca
 import numpy as np
@@ -43,6 +44,14 @@ class Switch:
     stepwise: bool = False
 
 
+class Freezer(Protocol):
+    """Gives a relation that causes events a value that can be kept between them."""
+
+    def comparison(self, symbol: str, left: Value, right: Value, live: ca.SX) -> Value: ...
+
+    def floor(self, value: ca.SX) -> Value: ...
+
+
 class Evaluator:
     """Evaluates expressions over a set of named variables."""
 
@@ -55,6 +64,7 @@ class Evaluator:
             **operations.FUNCTIONS,
             **self._switching_functions(),
         }
+        self.freezer: Freezer | None = None
         self._guard: Value = True
         self._events = True
 
@@ -97,8 +107,7 @@ class Evaluator:
 
     def unknown_function(self, name: str) -> InputError:
         return InputError(
-            f"{name}() is not supported: pyctrl takes continuous models. "
-            "Write it with continuous equations, or see docs/modelica.md."
+            f"{name}() is not supported. Write it in another way; see docs/modelica.md."
         )
 
     def check(self, statement: tree.Assert, scope: Scope) -> None:
@@ -216,16 +225,28 @@ class Evaluator:
         return value
 
     def compare(self, symbol: str, left: Value, right: Value) -> Value:
+        live = operations.RELATIONS[symbol](left, right)
         if symbol not in ("==", "<>") and (is_symbolic(left) or is_symbolic(right)):
             self._note(left - right)
-        return operations.RELATIONS[symbol](left, right)
+            if self.freezer and self._events and is_symbolic(live):
+                return self.freezer.comparison(symbol, left, right, live)
+        return live
+
+    def floor(self, value: Value) -> Value:
+        self._note(value, stepwise=True)
+        if self.freezer and self._events and is_symbolic(value):
+            return self.freezer.floor(value)
+        return operations.floor(value)
 
     def _switching_functions(self) -> dict[str, Callable[..., Value]]:
         def kink(value: Value) -> Value:
             return self._note(value, event=False)
 
-        def step(value: Value) -> Value:
-            return self._note(value, stepwise=True)
+        def ceiling(value: Value) -> Value:
+            return -self.floor(-value)
+
+        def truncated(value: Value) -> Value:
+            return select(value >= 0, self.floor(value), ceiling(value))
 
         def extreme(name: str, *values: Value) -> Value:
             def of_two(first: Value, second: Value) -> Value:
@@ -239,12 +260,12 @@ class Evaluator:
         of_scalars: dict[str, Callable[..., Value]] = {
             "abs": lambda x: ca.fabs(kink(x)) if is_symbolic(x) else abs(x),
             "sign": lambda x: ca.sign(kink(x)),
-            "floor": lambda x: operations.floor(step(x)),
-            "integer": lambda x: operations.floor(step(x)),
-            "ceil": lambda x: operations.ceiling(step(x)),
-            "div": lambda x, y: operations.truncated(step(x / y)),
-            "mod": lambda x, y: x - operations.floor(step(x / y)) * y,
-            "rem": lambda x, y: x - operations.truncated(step(x / y)) * y,
+            "floor": self.floor,
+            "integer": self.floor,
+            "ceil": ceiling,
+            "div": lambda x, y: truncated(x / y),
+            "mod": lambda x, y: x - self.floor(x / y) * y,
+            "rem": lambda x, y: x - truncated(x / y) * y,
         }
         return {
             **{name: functools.partial(elementwise, f) for name, f in of_scalars.items()},

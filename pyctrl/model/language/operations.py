@@ -157,12 +157,7 @@ def _extreme(symbolic: Callable[..., Value], plain: Callable[..., Value]) -> Cal
 
 
 floor = _whole(ca.floor)
-ceiling = _whole(ca.ceil)
 EXTREMES = {"min": _extreme(ca.fmin, min), "max": _extreme(ca.fmax, max)}
-
-
-def truncated(value: Value) -> Value:
-    return select(value >= 0, floor(value), ceiling(value))
 
 
 OPERATORS: dict[str, Callable[..., Value]] = {

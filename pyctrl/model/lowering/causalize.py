@@ -61,7 +61,7 @@ def causalize(
         symbols = [unknowns[c] for c in columns[column_blocks[block] : column_blocks[block + 1]]]
         if len(symbols) > 1:
             _tear(equations, symbols, tearing_merit, solution)
-        elif (definition := _isolate(equations[0], symbols[0])) is not None:
+        elif (definition := isolate(equations[0], symbols[0])) is not None:
             solution.solved.append(symbols[0])
             solution.definitions.append(definition)
         else:
@@ -70,7 +70,7 @@ def causalize(
     return solution
 
 
-def _isolate(residual: ca.SX, unknown: ca.SX, *, constant_slope: bool = False) -> ca.SX | None:
+def isolate(residual: ca.SX, unknown: ca.SX, *, constant_slope: bool = False) -> ca.SX | None:
     if residual.is_op(ca.OP_SUB):
         for side in (0, 1):
             other = residual.dep(1 - side)
@@ -120,7 +120,7 @@ def _tear(
         for k, equation in enumerate(equations)
     }
     forms = {
-        (k, name): _isolate(equations[k], open_symbols[name], constant_slope=True)
+        (k, name): isolate(equations[k], open_symbols[name], constant_slope=True)
         for k, names in open_in.items()
         for name in names
     }

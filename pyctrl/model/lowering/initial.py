@@ -11,6 +11,31 @@ from pyctrl.model.lowering.scalarize import Residual
 from pyctrl.model.lowering.structure import misfits
 
 
+def without_surplus(
+    conditions: list[Residual], constraints: list[Residual], unknowns: list[ca.SX]
+) -> tuple[list[Residual], list[Residual]]:
+    """The conditions that are needed, and those that only repeat or contradict them."""
+    crowded = misfits(incidence([*conditions, *constraints], unknowns))[1]
+    kept = [condition for k, condition in enumerate(conditions) if k not in crowded]
+    surplus: list[Residual] = []
+    for condition in (conditions[k] for k in sorted(crowded) if k < len(conditions)):
+        is_surplus = misfits(incidence([*kept, condition, *constraints], unknowns))[1]
+        (surplus if is_surplus else kept).append(condition)
+    return kept, surplus
+
+
+def too_many(conditions: list[Residual], constraints: list[Residual], unknowns: list[ca.SX]) -> str:
+    residuals = [*conditions, *constraints]
+    crowded = misfits(incidence(residuals, unknowns))[1]
+    places = dict.fromkeys(residuals[k].location for k in crowded if k < len(conditions))
+    held = {s.name() for k in crowded for s in ca.symvar(residuals[k].value)}
+    names = listing(symbol.name() for symbol in unknowns if symbol.name() in held)
+    return (
+        f"There are too many initial conditions{names and ' on '}{names}, at {listing(places)}. "
+        "Remove an initial equation or a fixed=true."
+    )
+
+
 def solve_initial(
     conditions: list[Residual],
     preferred: list[Residual],
@@ -28,15 +53,8 @@ def solve_initial(
         constraints, z = [], []
     residuals, unknowns = [*conditions, *constraints], [*x, *z]
     pattern = incidence(residuals, unknowns)
-    if crowded := misfits(pattern)[1]:
-        places = dict.fromkeys(residuals[k].location for k in crowded if k < len(conditions))
-        held = {s.name() for k in crowded for s in ca.symvar(residuals[k].value)}
-        names = listing(symbol.name() for symbol in unknowns if symbol.name() in held)
-        raise InputError(
-            f"There are too many initial conditions{names and ' on '}{names}, "
-            f"at {listing(places)}. "
-            "Remove an initial equation or a fixed=true."
-        )
+    if misfits(pattern)[1]:
+        raise InputError(too_many(conditions, constraints, unknowns))
     # Left free are the states that have a start value of their own, wherever there is a choice.
     costs = [2 + (merit(state.name()) > 0) for state in x] + [1] * len(z)
     determined = _cheapest_matching(pattern, np.array(costs, dtype=float))

@@ -7,12 +7,18 @@ from typing import Any
 import casadi as ca
 
 from pyctrl.core.errors import InputError
-from pyctrl.model.equations import Declaration, Equations
+from pyctrl.model.equations import Assertion, Declaration, Equations
 from pyctrl.model.language import tree
 from pyctrl.model.language.values import Value, column, element_names, entries, scalars
 from pyctrl.model.lowering.causalize import Solution, causalize, incidence
+from pyctrl.model.lowering.events import (
+    event_parts,
+    gathered,
+    hold_between_events,
+    take_discrete_starts,
+)
 from pyctrl.model.lowering.index import reduce_index
-from pyctrl.model.lowering.initial import solve_initial
+from pyctrl.model.lowering.initial import solve_initial, too_many, without_surplus
 from pyctrl.model.lowering.scalarize import (
     Residual,
     ScalarModel,
@@ -26,6 +32,7 @@ from pyctrl.model.lowering.switches import sort_switches
 
 _DEFAULTS = {"start": 0.0, "min": -math.inf, "max": math.inf, "nominal": 1.0}
 _NO_PREFERENCE = tree.FlatVariable.state_select
+_SAME_START = 1e-9
 
 
 def lower(flat: tree.FlatModel, key: str) -> Equations:
@@ -53,7 +60,12 @@ class _Lowering:
                 given.update(zip(names, model.attribute(variable, key) or (), strict=False))
         self._running = reduce_index(model, self._running, self._worth_as_state)
         rates = set(model.derivatives)
-        self._initial = model.initial_residuals()
+        self._initial = take_discrete_starts(
+            model.memory,
+            model.initial_residuals(),
+            lambda name: name == "time" or model.roles.get(name) == "parameter",
+            model.set_in_whens,
+        )
         if extra := model.derivatives.keys() - rates:
             raise InputError(
                 f"{flat.name}: der({min(extra)}) stands only in an initial equation. "
@@ -64,11 +76,12 @@ class _Lowering:
         flat, model = self._flat, self._model
         states, inputs, parameters = map(self._named, ("state", "input", "parameter"))
         solution = self._solve()
+        hold_between_events(model.memory, solution)
         x, u, p = (
             column(model.symbols[n] for n in names) for names in (states, inputs, parameters)
         )
         z = column(solution.implicit)
-        ode, alg, values, holds, switches, initial = solution.inlined(
+        inlined = solution.inlined(
             [
                 column(model.derivatives[name] for name in states),
                 column(solution.residuals),
@@ -76,11 +89,14 @@ class _Lowering:
                 column(holds for _, holds in model.interpreter.asserts),
                 column(switch.value for switch in self._switches),
                 column(residual.value for residual in self._initial),
+                *event_parts(model.memory, x),
             ]
         )
-        ode, alg, values, holds, switches, initial = ca.cse(
-            [ode, alg, values, holds, switches, initial]
-        )
+        varying = ca.vertcat(x, z, u, *(delay.symbol for delay in model.memory.delays))
+        events, inlined = gathered(model.memory, inlined[6:], inlined[:6], varying)
+        ode, alg, values, holds, switches, initial = ca.cse(inlined)
+        if events:  # the times of the next switches are sought between events
+            switches = ca.substitute(switches, events.flags[1:3], ca.SX.zeros(2))
         value_of = dict(zip(self._owners, entries(values), strict=True))
         own_starts = dict(self._given["start"])
         self._share_among_aliases(value_of)
@@ -93,17 +109,21 @@ class _Lowering:
         switch_times, crossings = sort_switches(
             [replace(s, value=v) for s, v in zip(self._switches, entries(switches), strict=True)],
             model.t,
-            ca.vertcat(x, z, u),
+            varying,
         )
+        assertions = [
+            replace(assertion, initial_only=k >= self._running_asserts)
+            for k, (assertion, _) in enumerate(model.interpreter.asserts)
+        ]
+        beginning, agreements = self._initialization(x, z, alg, initial, value_of, own_starts)
+        assertions += [assertion for assertion, _ in agreements]
+        holds = ca.vertcat(holds, *(agrees for _, agrees in agreements))
         return Equations(
             key=key,
             name=flat.name,
             description=flat.description,
             declarations=tuple(map(self._declaration, self._owners)),
-            assertions=tuple(
-                replace(assertion, initial_only=k >= self._running_asserts)
-                for k, (assertion, _) in enumerate(model.interpreter.asserts)
-            ),
+            assertions=tuple(assertions),
             experiment=flat.experiment,
             states=states,
             algebraics=algebraics,
@@ -117,8 +137,9 @@ class _Lowering:
             nominal=self._attribute("nominal", self._owners),
             switch_times=switch_times,
             crossings=crossings,
+            events=events,
             inputs_without_start=tuple(n for n in inputs if n not in self._given["start"]),
-            **self._initialization(x, z, alg, initial, value_of, own_starts),
+            **beginning,
         )
 
     def _named(self, role: str) -> tuple[str, ...]:
@@ -195,7 +216,8 @@ class _Lowering:
         initial: ca.SX,
         value_of: dict[str, ca.SX],
         own_starts: dict[str, Value],
-    ) -> dict[str, Any]:
+    ) -> tuple[dict[str, Any], list[tuple[Assertion, ca.SX]]]:
+        """Also gives an assertion for each condition that repeats others."""
         x_start = ca.SX.sym("x_start", x.numel())
         at_start = {
             state.name(): Residual(state - start, self._owners[state.name()].location)
@@ -212,7 +234,12 @@ class _Lowering:
                 if fixed and name in at_start:
                     conditions.append(at_start[name])
                 # On a discrete variable, `fixed` holds for its value before the start.
-                elif fixed and self._model.roles[name] == "algebraic" and not is_discrete(variable):
+                elif (
+                    fixed
+                    and self._model.roles[name] == "algebraic"
+                    and not is_discrete(variable)
+                    and name not in self._model.set_in_whens
+                ):
                     difference = value_of[name] - own_starts.get(name, 0.0)
                     conditions.append(Residual(difference, variable.location))
         # Other tools would make these the states, and so begin at their start values.
@@ -224,8 +251,10 @@ class _Lowering:
             and name in own_starts
         ]
         constraints = [Residual(value, self._flat.name) for value in entries(alg)]
+        unknowns = entries(ca.vertcat(x, z))
+        needed, surplus = without_surplus(conditions, constraints, unknowns)
         solution = solve_initial(
-            conditions,
+            needed,
             preferred,
             list(at_start.values()),
             constraints,
@@ -240,6 +269,13 @@ class _Lowering:
         solution.solved[:0] = solution.implicit
         solution.definitions[:0] = entries(w)
         residual, state, algebraics = solution.inlined([column(solution.residuals), x, z])
+        agreements = []
+        for repeated in surplus:
+            message = too_many(conditions, constraints, unknowns)
+            agrees = self._agreement(solution.inlined([repeated.value])[0], x_start, [*at_start])
+            if agrees is None:
+                raise InputError(message)
+            agreements.append((Assertion(message, repeated.location, initial_only=True), agrees))
         guesses = dict(zip(at_start, entries(x_start), strict=True))
         guesses |= dict(zip(z_names, entries(self._attribute("start", z_names)), strict=True))
         return {
@@ -250,4 +286,16 @@ class _Lowering:
             "initial_residual": residual,
             "initial_state": state,
             "initial_algebraics": ca.substitute(algebraics, z, column(map(guesses.get, z_names))),
-        }
+        }, agreements
+
+    def _agreement(self, residual: ca.SX, x_start: ca.SX, states: list[str]) -> ca.SX | None:
+        """Whether it is zero, in terms of parameters. None if not with their declared values."""
+        residual = ca.substitute(residual, x_start, self._attribute("start", states))
+        names = [symbol.name() for symbol in ca.symvar(residual)]
+        if any(self._model.roles.get(name) != "parameter" for name in names):
+            return None
+        agrees = ca.fabs(residual) <= _SAME_START
+        declared = ca.substitute(
+            agrees, column(ca.symvar(residual)), self._attribute("start", names)
+        )
+        return agrees if ca.evalf(declared) else None

@@ -3,30 +3,35 @@
 import logging
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
 from pyctrl.core.errors import InputError, located
-from pyctrl.model.equations import Role
+from pyctrl.model.equations import LAG_PREFIX, LAGS, Role
 from pyctrl.model.language import operations, tree
-from pyctrl.model.language.algorithms import WHEN_REFUSED, Interpreter, assigned_names
+from pyctrl.model.language.algorithms import Interpreter, assigned_names
 from pyctrl.model.language.evaluate import as_element
 from pyctrl.model.language.values import (
     Value,
+    both,
     column,
     element_names,
     elementwise,
     is_symbolic,
+    negation,
     scalar,
     scalars,
     shape_of,
     shaped,
     size_text,
 )
+from pyctrl.model.lowering.memory import Memory
 from pyctrl.model.lowering.streams import Streams
+from pyctrl.model.lowering.whens import values_after
 
 _log = logging.getLogger("pyctrl")
 
@@ -54,7 +59,17 @@ class ScalarModel:
         names = ["time", *flat.variables, *flat.constants]
         self.interpreter = Interpreter(names, self.value_of, flat.functions)
         streams = Streams(flat, self.interpreter, self.symbols)
+        self.memory = self.interpreter.memory = memory = Memory(self.t, self._known_symbol)
+        self._lags: list[Residual] = []
+        self._lag_starts: list[Residual] = []
         self.interpreter.builtins |= {
+            "pre": lambda value: elementwise(self.before, value),
+            "edge": lambda value: elementwise(lambda v: both(v, negation(self.before(v))), value),
+            "change": lambda value: elementwise(lambda v: v != self.before(v), value),
+            "initial": lambda: memory.initial,
+            "terminal": lambda: False,
+            "sample": lambda start, every: memory.sample(start, every, self.interpreter.floor),
+            "delay": lambda *given: elementwise(self._delay, *given),
             "der": lambda value: elementwise(self.derivative, value),
             "inStream": lambda value: elementwise(streams.incoming, value),
             "actualStream": lambda value: elementwise(streams.actual, value),
@@ -98,7 +113,10 @@ class ScalarModel:
             if variable.parameter and not is_settled(variable)
             for symbol in scalars(self.value_of(variable.name))
         ]
-        return held + self._residuals(self.flat.running, bindings)
+        self.interpreter.freezer = self.memory
+        residuals = self._residuals(self.flat.running, bindings)
+        self.interpreter.freezer = None
+        return held + residuals + self._lags
 
     def initial_residuals(self) -> list[Residual]:
         bindings = [
@@ -106,7 +124,64 @@ class ScalarModel:
             for v in self.flat.variables.values()
             if v.binding is not None and v.parameter and not is_settled(v)
         ]
-        return self._residuals(self.flat.initial, bindings)
+        return self._residuals(self.flat.initial, bindings) + self._lag_starts
+
+    def before(self, value: Value) -> Value:
+        """`pre` of a scalar variable."""
+        if all(self.roles.get(s.name()) == "parameter" for s in ca.symvar(scalar(value))):
+            return value
+        if not value.is_symbolic() or (name := value.name()) not in self.symbols:
+            raise InputError("pre() takes a variable. Give the expression a name.")
+        variable, k = self._owner(name)
+        discrete = is_discrete(variable) or name in self.set_in_whens
+        if not discrete and not self.interpreter.in_when:
+            raise InputError(
+                f"pre({name}) needs a discrete variable, or else must stand inside a 'when'."
+            )
+        start = (self.attribute(variable, "start") or [0] * (k + 1))[k]
+        return self.memory.before(name, value, start, discrete=discrete)
+
+    @cached_property
+    def set_in_whens(self) -> set[str]:
+        """The scalars that change only at events, though they may be plain Reals."""
+        running, named_by = self.flat.running, members_finder(self.flat.variables)
+        blocks = (running.whens, *(algorithm.body for algorithm in running.algorithms))
+        names = {name for block in blocks for name in _set_in_whens(block, subscripted=True)}
+        found = {name for name in names if name in self.symbols}
+        for variable in (self.flat.variables[n] for name in names - found for n in named_by(name)):
+            found.update(element_names(variable.name, variable.shape))
+        return found
+
+    def _owner(self, name: str) -> tuple[tree.FlatVariable, int]:
+        if name in self.flat.variables:
+            return self.flat.variables[name], 0
+        variable = self.flat.variables[name.rpartition("[")[0]]
+        return variable, element_names(variable.name, variable.shape).index(name)
+
+    def _known_symbol(self, name: str) -> ca.SX:
+        self.roles[name], self.defaults[name] = "parameter", 0.0
+        return ca.SX.sym(name)
+
+    def _delay(self, value: Value, time: Value, longest: Value = None) -> Value:
+        """Also adds the chain of lags that the methods get in its place."""
+        if not is_symbolic(value) or (not is_symbolic(time) and time == 0):
+            return value
+        name, place = f"{LAG_PREFIX}{len(self.memory.delays) + 1}'", self.memory.location
+        about = f"Lags that stand in for the delay at {place}"
+        lags = tree.FlatVariable(name, (LAGS,), "Real", place, protected=True, description=about)
+        self.flat.variables[name], last = lags, value
+        for lag in scalars(self.value_of(name)):
+            rate = LAGS * (last - lag) / ca.fmax(time, 1e-9)
+            self._lags.append(Residual(self.derivative(lag) - rate, place))
+            self._lag_starts.append(Residual(lag - value, place))
+            last = lag
+        return self.memory.delayed(value, time, last)
+
+    @contextmanager
+    def _at(self, location: str) -> Iterator[None]:
+        self.memory.location = location
+        with located(location):
+            yield
 
     def _is_input(self, variable: tree.FlatVariable) -> bool:
         """An input that is bound to a constant stays an input, with that as its default."""
@@ -198,16 +273,18 @@ class ScalarModel:
     def _residuals(self, section: tree.Section, bindings: list[tree.Equation]) -> list[Residual]:
         residuals = []
         for when in section.whens:
-            raise InputError(f"{when.location}: {WHEN_REFUSED}")
+            with self._at(when.location):
+                after = values_after(when, self.interpreter, lambda n: self.before(self.symbols[n]))
+            residuals += [Residual(self.symbols[n] - v, when.location) for n, v in after.items()]
         for equation in (*section.equations, *bindings):
-            with located(equation.location):
+            with self._at(equation.location):
                 values = list(_leaves(self._sides(equation)))
             residuals += [Residual(scalar(value), equation.location) for value in values]
         for algorithm in section.algorithms:
-            with located(algorithm.location):
-                residuals += self._algorithm(algorithm)
+            with self._at(algorithm.location):
+                residuals += self._algorithm(algorithm, section is self.flat.running)
         for statement in section.asserts:
-            with located(statement.location):
+            with self._at(statement.location):
                 self.interpreter.check(statement, {})
         return residuals
 
@@ -222,28 +299,29 @@ class ScalarModel:
                 }
         return self.interpreter.value(equation.residual, equation.iterators)
 
-    def _algorithm(self, algorithm: tree.Algorithm) -> list[Residual]:
-        """Each assigned variable begins at its start value, and equals what it ends as."""
-        scope, before = {}, ca.SX.sym("pre")
+    def _algorithm(self, algorithm: tree.Algorithm, running: bool) -> list[Residual]:
+        """Each assigned variable begins at its start or `pre` value, and equals what it ends as."""
+        scope, in_whens = {}, _set_in_whens(algorithm.body)
         for name in assigned_names(algorithm.body):
             name = name.rpartition("[")[0] if as_element(name, self.flat.variables) else name
             if name not in self.flat.variables:
                 raise InputError(f"An algorithm cannot set parts of '{name}'. Use equations.")
             variable = self.flat.variables[name]
             scope[name] = self._sized(variable, variable.attributes.get("start", tree.Literal(0)))
-            if is_discrete(variable):
-                scope[name] = elementwise(lambda _: before, scope[name])
+            if running and (is_discrete(variable) or name in in_whens):
+                scope[name] = elementwise(self.before, self.value_of(name))
         ended = self.interpreter.run(algorithm.body, scope)
-        for name in (n for n in scope if ca.depends_on(column(scalars(ended[n])), before)):
-            raise InputError(
-                f"'{name}' depends on a value that this algorithm keeps from an earlier time, "
-                "which is not supported. Assign each Boolean and Integer in every branch."
-            )
         return [
             Residual(value, algorithm.location)
             for name in scope
             for value in scalars(operations.OPERATORS["-"](self.value_of(name), ended[name]))
         ]
+
+
+def _set_in_whens(body: tuple[tree.Statement, ...], *, subscripted: bool = False) -> set[str]:
+    whens = tuple(node for node in tree.nodes_in(body) if isinstance(node, tree.When))
+    names = set(assigned_names(whens))
+    return names if subscripted else names | {name.rpartition("[")[0] for name in names}
 
 
 def is_discrete(variable: tree.FlatVariable) -> bool:

@@ -56,14 +56,14 @@ class Places:
 
     def _best_clauses(self, names: tuple[str, ...], word: str) -> list[tuple[str, int]]:
         """Each place, and how deep in the first name the component that owns it lies."""
-        matches: dict[tuple[int, int], list[tuple[str, int]]] = {}
+        matches: dict[tuple[int, ...], list[tuple[str, int]]] = {}
         for owner in _parents(names[0]) if names else [""]:
             depth = len(split_name(owner))
             inside = [name for name in names if not owner or name.startswith(f"{owner}.")]
             heads = {split_name(name)[depth][0] for name in inside} | ({word} - {""})
             for clause in self._clauses(owner):
                 if heads <= clause.words and (clause.is_equation or "=" in clause.words):
-                    rank = -len(inside), len(clause.words)
+                    rank = -len(inside), not clause.is_equation, len(clause.words)
                     matches.setdefault(rank, []).append((clause.place, depth))
         if matches or not names:
             return matches[min(matches)] if matches else [(self._of_class(""), 0)]

@@ -19,13 +19,13 @@ void differentiate(Instance *m, const System *system, double *matrix) {
     for (int j = 0; j < system->size; ++j) {
         Index first = STARTS(pattern)[j];
         if (all_finite(matrix + first, STARTS(pattern)[j + 1] - first)) continue;
-        if (!evaluated++) evaluate(m, system->residual, m->residual, system->size);
+        if (!evaluated++) evaluate_or_thaw(m, system->residual, m->residual, system->size);
         double *unknown = m->data + system->unknowns + j, kept = *unknown;
         double share = m->straightened ? fmax(fmin(m->state->tolerance, 1e-8), 1e-12) : 1e-8;
         double nudge = share * (fabs(kept) + m->data[system->nominals + j]);
         for (int side = 0; side < 2; ++side, nudge = -nudge) {
             *unknown = kept + nudge;
-            evaluate(m, system->residual, m->nudged, system->size);
+            evaluate_or_thaw(m, system->residual, m->nudged, system->size);
             EACH_ENTRY(k, pattern, j) {
                 Index i = ROWS(pattern)[k];
                 if (!isfinite(matrix[k])) matrix[k] = (m->nudged[i] - m->residual[i]) / nudge;

@@ -35,6 +35,12 @@ static int has_length(Instance *m, size_t given, int expected) {
     return given == (size_t)expected;
 }
 
+static int is_past_stop(Instance *m, double time) {
+    int past = time > m->state->stop_time + 1e-9 * fabs(time);
+    if (past) report(m, fmi2Error, "The step ends after the stop time, %.9g s.", m->state->stop_time);
+    return past;
+}
+
 /* Life cycle */
 
 const char *fmi2GetTypesPlatform(void) { return fmi2TypesPlatform; }
@@ -61,6 +67,7 @@ fmi2Status fmi2SetupExperiment(fmi2Component c, fmi2Boolean has_tolerance, fmi2R
                                fmi2Real start, fmi2Boolean has_stop, fmi2Real stop) {
     Instance *m = c;
     if (has_tolerance && tolerance > 0) m->state->tolerance = fmax(tolerance, 1e-14);
+    if (has_stop) m->state->stop_time = stop;
     set_time(m, start);
     return fmi2OK;
 }
@@ -69,9 +76,10 @@ fmi2Status fmi2EnterInitializationMode(fmi2Component c) { return fmi2OK; }
 
 fmi2Status fmi2ExitInitializationMode(fmi2Component c) {
     Instance *m = c;
-    if (!update(m, LOOPS) || !check_assertions(m, m->state->time)) return fail(m);
+    if (!settle_start(m) || !check_assertions(m, m->state->time)) return fail(m);
     m->state->mode = RUNNING;
-    return fmi2OK;
+    remember(m, m->state->time);
+    return !m->solver || !model.has_memory || handle_event(m) ? fmi2OK : fail(m);
 }
 
 fmi2Status fmi2Terminate(fmi2Component c) {
@@ -94,6 +102,10 @@ static int prepare_reading(Instance *m, const fmi2ValueReference *references, si
     for (size_t i = 0; i < n && wanted < VALUES; ++i)
         if (needs[model.variables[references[i]].role] > wanted)
             wanted = needs[model.variables[references[i]].role];
+    if (model.has_memory && wanted >= START) {
+        if (m->state->mode == STARTING && m->state->fresh < LOOPS && !settle_start(m)) return 0;
+        if (m->solver && m->state->event_due && !handle_event(m)) return 0;
+    }
     return update(m, wanted);
 }
 
@@ -217,12 +229,14 @@ fmi2Status fmi2EnterContinuousTimeMode(fmi2Component c) { return fmi2OK; }
 
 fmi2Status fmi2NewDiscreteStates(fmi2Component c, fmi2EventInfo *info) {
     Instance *m = c;
-    if (!is_running(m) || !update(m, START)) return fmi2Error;
-    pass_switches(m);
-    if (!update(m, LOOPS) || !check_assertions(m, m->state->time)) return fail(m);
+    if (!is_running(m)) return fmi2Error;
+    if (!handle_event(m) || !update(m, LOOPS)) return fail(m);
+    /* Only a time event keeps the importer's steps shorter than a delay. */
+    double next = fmin(m->state->next_switch, m->state->time + shortest_delay(m) / 2);
     memset(info, 0, sizeof *info);
-    info->nextEventTimeDefined = isfinite(m->state->next_switch) != 0;
-    if (info->nextEventTimeDefined) info->nextEventTime = m->state->next_switch;
+    info->valuesOfContinuousStatesChanged = m->reinitialized;
+    info->nextEventTimeDefined = isfinite(next) != 0;
+    if (info->nextEventTimeDefined) info->nextEventTime = next;
     return fmi2OK;
 }
 
@@ -230,7 +244,13 @@ fmi2Status fmi2CompletedIntegratorStep(fmi2Component c, fmi2Boolean final, fmi2B
                                        fmi2Boolean *terminate) {
     Instance *m = c;
     *event = *terminate = fmi2False;
-    return update(m, LOOPS) && check_assertions(m, m->state->time) ? fmi2OK : fail(m);
+    if (is_past_stop(m, m->state->time)) return fail(m);
+    if (!update(m, LOOPS)) return fail(m);
+    /* Past a crossing the frozen values are stale, and the event checks the asserts. */
+    *event = crossed_margin(m) >= 0;
+    if (!*event && !check_assertions(m, m->state->time)) return fail(m);
+    remember(m, m->state->time);
+    return fmi2OK;
 }
 
 fmi2Status fmi2SetTime(fmi2Component c, fmi2Real time) {
@@ -265,7 +285,7 @@ fmi2Status fmi2GetDerivatives(fmi2Component c, fmi2Real rates[], size_t n) {
     Instance *m = c;
     if (!has_length(m, n, model.n_states)) return fmi2Error;
     if (!update(m, LOOPS)) return unevaluated(m);
-    evaluate(m, model.dynamics.residual, m->residual, model.dynamics.size);
+    evaluate_or_thaw(m, model.dynamics.residual, m->residual, model.dynamics.size);
     if (n) copy(rates, m->residual, n);
     if (all_finite(rates, n)) return fmi2OK;
     report_not_finite(m, unevaluated(m), m->state->time);
@@ -274,11 +294,14 @@ fmi2Status fmi2GetDerivatives(fmi2Component c, fmi2Real rates[], size_t n) {
 
 fmi2Status fmi2GetEventIndicators(fmi2Component c, fmi2Real indicators[], size_t n) {
     Instance *m = c;
-    if (!has_length(m, n, model.n_crossings)) return fmi2Error;
+    if (!has_length(m, n, model.n_margins + model.n_crossings)) return fmi2Error;
     if (!update(m, LOOPS)) return unevaluated(m);
-    evaluate(m, model.crossings, indicators, model.n_crossings);
-    for (size_t i = 0; i < n; ++i)
+    evaluate(m, model.margins, indicators, model.n_margins);
+    evaluate(m, model.crossings, indicators + model.n_margins, model.n_crossings);
+    for (size_t i = 0; i < n; ++i) {
         if (!isfinite(indicators[i])) indicators[i] = 1; /* in a branch that is not taken */
+        if (indicators[i] == 0) indicators[i] = -DBL_MIN / DBL_EPSILON;
+    }
     return fmi2OK;
 }
 
@@ -305,6 +328,7 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real time, fmi2Real step, fmi2Boolean
     if (!(step >= 0) || !isfinite(time + step)) return refuse(m, "The step size is invalid.");
     if (fabs(time - m->state->time) > 1e-6 * (fabs(time) + step))
         return refuse(m, "The step does not start where the last one ended.");
+    if (is_past_stop(m, time + step)) return fail(m);
     return advance(m, time + step) ? fmi2OK : fail(m);
 }
 

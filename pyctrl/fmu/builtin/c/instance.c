@@ -18,6 +18,8 @@ static size_t divide_scratch(Instance *m, double *block) {
         right = larger(right, entries(systems[i]->right));
     }
     size_t list = model.n_switches + model.n_crossings + model.n_assertions + n + model.n_outputs;
+    size_t updates = larger(model.n_margins + model.n_pre, model.nx);
+    list += 2 * model.n_delays;
     struct {
         double **piece;
         size_t length;
@@ -29,6 +31,8 @@ static size_t divide_scratch(Instance *m, double *block) {
                   {&m->radicands, model.n_roots},
                   {&m->allowances, model.n_roots},
                   {&m->widths, model.n_roots},
+                  {&m->updates, updates},
+                  {&m->start_point, model.n_pre},
                   {&m->undisturbed, n + model.nu}};
     for (size_t i = 0; i < sizeof pieces / sizeof *pieces; ++i) {
         if (block) *pieces[i].piece = block + used;
@@ -42,8 +46,8 @@ Instance *create_instance(const char *name, const fmi2CallbackFunctions *callbac
     if (!m) return NULL;
     m->logger = callbacks ? callbacks->logger : NULL;
     m->environment = callbacks ? callbacks->componentEnvironment : NULL;
-    m->state_size =
-        sizeof(State) + model.at.size * sizeof(double) + model.at.rates + model.n_assertions;
+    size_t numbers = model.at.size + history_size();
+    m->state_size = sizeof(State) + numbers * sizeof(double) + model.at.rates + model.n_assertions;
     m->state = malloc(m->state_size);
     m->name = malloc(strlen(name) + 1);
     m->scratch = calloc(divide_scratch(m, NULL), sizeof(double));
@@ -55,7 +59,8 @@ Instance *create_instance(const char *name, const fmi2CallbackFunctions *callbac
     strcpy(m->name, name);
     divide_scratch(m, m->scratch);
     m->data = m->state->data;
-    m->given = (char *)(m->data + model.at.size);
+    m->history = m->data + model.at.size;
+    m->given = (char *)(m->data + numbers);
     m->warned = m->given + model.at.rates;
     reset_instance(m);
     return m;
@@ -75,7 +80,8 @@ void reset_instance(Instance *m) {
     strncpy(m->state->guid, model.guid, sizeof m->state->guid - 1);
     m->state->tolerance = 1e-8;
     m->state->last_switch = -INFINITY;
-    m->state->next_switch = INFINITY;
+    m->state->next_switch = m->state->stop_time = INFINITY;
+    m->state->last_event = -INFINITY;
     copy(m->data + model.at.p, model.defaults, model.np);
     for (int i = 0; i < model.n_presets; ++i)
         set_variable(m, model.preset_references[i], model.preset_values[i]);
@@ -91,11 +97,11 @@ void report(Instance *m, fmi2Status status, const char *format, ...) {
     const char *category = status == fmi2Warning   ? "logStatusWarning"
                            : status == fmi2Discard ? "logStatusDiscard"
                                                    : "logStatusError";
-    if (m->logger) m->logger(m->environment, m->name, status, category, message);
+    if (m->logger && !m->muted) m->logger(m->environment, m->name, status, category, message);
 }
 
 static void find_values(Instance *m) {
-    evaluate(m, model.values, m->data + model.at.values, model.at.size - model.at.values);
+    evaluate_or_thaw(m, model.values, m->data + model.at.values, model.at.size - model.at.values);
 }
 
 /* Names the variables that are not finite at the point in `data`. Returns whether there are any. */
@@ -133,6 +139,7 @@ int set_variable(Instance *m, fmi2ValueReference reference, double value) {
     m->data[variable->slot] = value;
     if (variable->role != PARAMETER) m->given[variable->slot] = 1;
     int starting = m->state->mode == STARTING;
+    m->state->event_due = !starting;
     outdate(m, variable->role == PARAMETER ? NOTHING : starting ? CONSTANTS : START);
     return 1;
 }
@@ -177,6 +184,7 @@ int update(Instance *m, Stage wanted) {
         Stage next = s->fresh + 1;
         if (next == CONSTANTS) model.constants(m->data, m->data + model.at.constants, m->work);
         if (next == START && s->mode == STARTING && !find_start(m)) return 0;
+        if (next == LOOPS) recall(m);
         if (next == LOOPS && !solve_loops(m)) return 0;
         if (next == VALUES) find_values(m);
     }
@@ -196,7 +204,7 @@ void set_time(Instance *m, double time) {
 /* Passes a switch in time that is due, and finds the next. Needs the constants. */
 void pass_switches(Instance *m) {
     State *s = m->state;
-    if (!model.n_switches) return;
+    if (!model.n_switches && !model.n_delays) return;
     double after = s->time + time_slack(s->time);
     if (s->next_switch <= after) s->last_switch = s->next_switch;
     m->data[0] = after;
@@ -204,6 +212,7 @@ void pass_switches(Instance *m) {
     s->next_switch = INFINITY;
     for (int i = 0; i < model.n_switches; ++i)
         if (m->list[i] > after && m->list[i] < s->next_switch) s->next_switch = m->list[i];
+    s->next_switch = fmin(s->next_switch, next_delayed_jump(m, after));
     set_time(m, s->time);
 }
 

@@ -23,11 +23,19 @@ typedef struct {
     Mode mode;
     Stage fresh;
     double time, tolerance;
-    double last_switch, next_switch;
+    double last_switch, next_switch, stop_time;
+    int event_due;      /* something was set since the last event */
+    int quick_events;   /* in a row, with next to no time between them */
+    double last_event;
+    int remembered;     /* rows in the delays' history */
     double step_size, step_error; /* the step-size controller's memory; 0 at first */
     int straightened;             /* the last stretch ended with roots at zero */
-    double data[];                /* followed by the flags `given` and `warned` */
+    double data[];                /* followed by the history, and the flags `given` and `warned` */
 } State;
+
+/* The slots of `flags`. */
+enum { FROZEN, AT_EVENT, INITIAL, HAS_HISTORY, EVENT_TIME };
+#define FLAG(m, which) ((m)->data[model.at.flags + (which)])
 
 typedef struct Solver Solver;
 
@@ -35,12 +43,16 @@ typedef struct {
     State *state;
     size_t state_size;
     double *data;
+    double *history; /* rows of a time and the delays' inputs */
     char *given;  /* by slot, up to the last input: the start value was set from outside */
     char *warned; /* by assertion */
 
     /* Scratch space */
     double *scratch, *work, *list, *guess;
     double *radicands, *allowances, *widths, *undisturbed;
+    double *updates, *start_point;
+    int reinitialized; /* by the last event */
+    int muted;         /* a failure is not reported, since there is more to try */
     int straightened; /* some roots of the dynamics are, within their `widths` */
     double *residual, *nudged, *step, *trial_step, *origin, *row_scale;
     double *matrix, *left, *right, *beta, *column;
@@ -84,6 +96,20 @@ INTERNAL void set_time(Instance *m, double time);
 INTERNAL void pass_switches(Instance *m);
 INTERNAL int broken_assertion(Instance *m);
 INTERNAL int check_assertions(Instance *m, double time);
+
+/* events.c */
+INTERNAL int settle_start(Instance *m);
+INTERNAL int handle_event(Instance *m);
+INTERNAL int crossed_margin(Instance *m);
+INTERNAL const char *nearest_condition(Instance *m);
+INTERNAL void evaluate_or_thaw(Instance *m, Function *function, double *result, int size);
+
+/* history.c */
+INTERNAL size_t history_size(void);
+INTERNAL void remember(Instance *m, double time);
+INTERNAL void recall(Instance *m);
+INTERNAL double shortest_delay(Instance *m);
+INTERNAL double next_delayed_jump(Instance *m, double after);
 
 /* roots.c */
 INTERNAL void straighten_roots(Instance *m);

@@ -7,6 +7,10 @@
 
 #include <math.h>
 
+#ifdef FMI2_FUNCTION_PREFIX
+#include "names.h"
+#endif
+
 typedef long long Index; /* as in CasADi's generated code */
 typedef void Function(const double *data, double *result, double *work);
 
@@ -39,12 +43,16 @@ typedef struct {
     int x, u, p, x_start, constants, values, seeds, size;
     int rates, slopes;        /* of the inputs: der(u) now; derivatives of order 1 to 3 */
     int default_x, default_u; /* start values as the parameters have them */
+    int flags, kept, pre;     /* see events.c */
+    int delayed;              /* the delays' outputs, then the rates of these */
 } Layout;
 
 typedef struct {
     const char *guid;
     int nx, nz, nu, np; /* nx counts a dummy state where the model has none */
     int n_states, n_variables, n_outputs, n_switches, n_crossings, n_assertions, n_work, n_roots;
+    int n_relations, n_margins, n_pre, n_discrete, n_delays, has_reinit;
+    int has_memory; /* of more than relations, so that co-simulation needs events too */
     Layout at;
 
     const Variable *variables; /* by value reference */
@@ -53,6 +61,7 @@ typedef struct {
     const int *preset_references;
     const double *preset_values;
     const Assertion *assertions;
+    const char *const *conditions; /* by margin, for messages */
 
     System dynamics; /* [der(x); algebraic residuals] in [x; z] */
     System loops;    /* algebraic residuals in z */
@@ -65,6 +74,8 @@ typedef struct {
     Function *drift;         /* derivative of the dynamics in time, inputs moving at their rates */
     Function *tangent;       /* of [algebraic residuals; der(x); outputs] along [x; z; u] seeds */
     Function *switch_times, *crossings, *holds;
+    Function *relations, *margins, *present, *initial_pre, *reinit; /* as in Python's Events */
+    Function *delays; /* their inputs, then their times */
 } Model;
 
 /* However an importer compiles these sources, no name may bind to another library's. */

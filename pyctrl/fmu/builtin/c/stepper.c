@@ -6,6 +6,8 @@
  */
 #include "instance.h"
 
+#include <stdio.h>
+
 #define FACTORIZE (model.dynamics.orthogonal ? casadi_qr : lu_factorize)
 #define SOLVE (model.dynamics.orthogonal ? casadi_qr_solve : lu_solve)
 #include "casadi_rosenbrock.h"
@@ -26,8 +28,8 @@ struct Solver {
     struct casadi_rosenbrock_data stages;
     Index *entry_map, *drift_pattern;
     double *memory, *row_scale, *point, *inputs, *suspect, *samples, *noise;
-    double origin, length;
-    int stalls;
+    double origin, length, reached;
+    int stalls, at_crossing;
     int suspicious; /* `suspect` holds a point where the equations failed */
     int reduced;    /* z is solved for at every stage of this step, and not integrated */
 };
@@ -107,7 +109,7 @@ void free_solver(Solver *s) {
 static void place(Instance *m, double t, const double *y) {
     const Solver *s = m->solver;
     const double *nominals = m->data + model.dynamics.nominals;
-    double slack = model.n_switches ? time_slack(s->origin + t) : 0;
+    double slack = model.n_switches || model.n_delays ? time_slack(s->origin + t) : 0;
     m->data[0] = s->origin + (t < slack ? slack : t > s->length - slack ? s->length - slack : t);
     for (int i = 0; i < model.dynamics.size; ++i) m->data[model.at.x + i] = y[i] * nominals[i];
     const double *d1 = m->data + model.at.slopes, *d2 = d1 + model.nu, *d3 = d2 + model.nu;
@@ -115,6 +117,7 @@ static void place(Instance *m, double t, const double *y) {
         m->data[model.at.u + i] = s->inputs[i] + t * (d1[i] + t * (d2[i] / 2 + t * d3[i] / 6));
         m->data[model.at.rates + i] = d1[i] + t * (d2[i] + t * d3[i] / 2);
     }
+    recall(m);
 }
 
 static void place_within_step(Instance *m, double t) {
@@ -126,7 +129,7 @@ static void evaluate_rates(Instance *m) {
     Solver *s = m->solver;
     place(m, s->run.t_arg, s->run.y_arg);
     int solved = !s->reduced || find_root(m, &model.loops);
-    evaluate(m, model.dynamics.residual, s->run.res, model.dynamics.size);
+    evaluate_or_thaw(m, model.dynamics.residual, s->run.res, model.dynamics.size);
     for (int i = 0; i < model.dynamics.size; ++i) s->run.res[i] *= s->row_scale[i];
     if (solved && all_finite(s->run.res, model.dynamics.size)) return;
     copy(s->suspect, m->data, model.at.rates);
@@ -270,10 +273,11 @@ static int explain_failure(Instance *m) {
         s->point[i] = fabs(s->point[i] * s->row_scale[i]);
         if (s->point[i] > s->point[fastest]) fastest = i;
     }
-    const char *cause = s->run.n_steps >= MOST_STEPS ? "it took too many steps"
-                        : s->stalls >= MOST_STALLS
-                            ? "a condition switches back and forth without end; smooth it"
-                            : "the solution grows without bound or ceases to exist";
+    char cause[1000] = "the solution grows without bound or ceases to exist";
+    if (s->run.n_steps >= MOST_STEPS) strcpy(cause, "it took too many steps");
+    else if (s->stalls >= MOST_STALLS)
+        snprintf(cause, sizeof cause, "%.800s switches back and forth without end; smooth it",
+                 nearest_condition(m));
     if (model.n_states)
         report(m, fmi2Error, "At time %.9g s: the solver cannot go on: %s. The fastest state is "
                "#r%d# = %g.", time, cause, reference_at(model.at.x + fastest),
@@ -283,13 +287,51 @@ static int explain_failure(Instance *m) {
     return 0;
 }
 
-/* Integrates from the consistent point in `data` over a stretch with no switch in time. */
+static int has_crossed(Instance *m, double t) {
+    const Solver *s = m->solver;
+    if (t < s->run.t) place_within_step(m, t);
+    else place(m, t, s->run.y);
+    find_root(m, &model.loops); /* as the event will see them */
+    return crossed_margin(m) >= 0;
+}
+
+/* Cuts the last step short just after a frozen relation has ceased to hold, if one has. */
+static int ends_at_event(Instance *m) {
+    Solver *s = m->solver;
+    struct casadi_ivp_data *run = &s->run;
+    double before = run->t0, after = INFINITY;
+    for (int k = 2; model.n_margins && k < SAMPLES && after == INFINITY; ++k) {
+        double t = k < SAMPLES - 1 ? run->t0 + SAMPLED_AT[k] * run->h : run->t;
+        if (k != SAMPLES - 2) *(has_crossed(m, t) ? &after : &before) = t;
+    }
+    if (after == INFINITY) return 0;
+    while (after - before > 2 * time_slack(fabs(s->origin) + after)) {
+        double middle = (before + after) / 2;
+        *(has_crossed(m, middle) ? &after : &before) = middle;
+    }
+    s->reached = after;
+    return 1;
+}
+
+/* Keeps the delays' inputs along the last step, up to where it is valid. */
+static void remember_step(Instance *m, double end) {
+    enum { ROWS = 8 };
+    const Solver *s = m->solver;
+    for (int k = 1; model.n_delays && k <= ROWS; ++k) {
+        double t = s->run.t0 + (end - s->run.t0) * k / ROWS;
+        has_crossed(m, t);
+        remember(m, s->origin + t);
+    }
+}
+
+/* Integrates from the consistent point in `data` over a stretch with no switch in time, or else
+ * to an event within it. `reached` tells how far. */
 static int integrate(Instance *m, double length) {
     Solver *s = m->solver;
     struct casadi_ivp_data *run = &s->run;
     const double *nominals = m->data + model.dynamics.nominals;
     s->origin = m->state->time;
-    s->length = length;
+    s->length = s->reached = length;
     s->stalls = s->suspicious = 0;
     s->problem.abstol = s->problem.reltol = m->state->tolerance;
     copy(s->inputs, m->data + model.at.u, model.nu);
@@ -310,6 +352,7 @@ static int integrate(Instance *m, double length) {
             straighten_roots(m);
         }
         if (run->t >= stop) stop = length;
+        if (model.n_delays) stop = fmin(stop, run->t + shortest_delay(m) / 2);
         if (!take_step(m, stop)) return explain_failure(m);
         double end = proper_end(m);
         if (end < run->t) {
@@ -319,6 +362,15 @@ static int integrate(Instance *m, double length) {
             stop = end;
             continue;
         }
+        if (model.has_memory && ends_at_event(m)) {
+            remember_step(m, s->reached);
+            has_crossed(m, s->reached);
+            for (int i = 0; i < model.dynamics.size; ++i)
+                run->y[i] = m->data[model.at.x + i] / nominals[i];
+            s->at_crossing = 1;
+            break;
+        }
+        remember_step(m, run->t);
         if (s->reduced) {
             place(m, run->t, run->y);
             if (find_root(m, &model.loops))
@@ -327,11 +379,11 @@ static int integrate(Instance *m, double length) {
         }
         if (!step_is_valid(m)) return 0;
     }
-    place(m, length, run->y);
+    if (!s->at_crossing) place(m, length, run->y);
     double *d1 = m->data + model.at.slopes, *d2 = d1 + model.nu, *d3 = d2 + model.nu;
     for (int i = 0; i < model.nu; ++i) {
         d1[i] = m->data[model.at.rates + i];
-        d2[i] += length * d3[i];
+        d2[i] += s->reached * d3[i];
     }
     m->state->step_size = run->h_next;
     m->state->step_error = run->err_prev;
@@ -340,18 +392,23 @@ static int integrate(Instance *m, double length) {
 
 int advance(Instance *m, double until) {
     State *s = m->state;
+    if (model.has_memory && s->event_due && !handle_event(m)) return 0;
     if (!update(m, START)) return 0;
     pass_switches(m);
     while (s->time < until) {
         double slack = time_slack(until);
         double end = s->next_switch < until - slack ? s->next_switch : until;
         if (!update(m, LOOPS) || !check_assertions(m, s->time)) return 0;
+        m->solver->at_crossing = 0;
         int reached = end - s->time <= 2 * time_slack(end) || integrate(m, end - s->time);
         s->straightened = m->straightened;
         m->straightened = 0;
         if (!reached) return 0;
+        if (m->solver->at_crossing) end = fmin(end, s->time + m->solver->reached);
         set_time(m, end);
-        pass_switches(m);
+        int is_event = m->solver->at_crossing || s->next_switch <= end + slack;
+        if (!model.has_memory || !is_event) pass_switches(m);
+        else if (!handle_event(m)) return 0;
     }
     return 1;
 }
