@@ -20,7 +20,7 @@ THESES = ("nalum", "ivo", "gulloy", "adukwu", "ghebredngl", "solvers")
 
 
 def reproduce(key: str, thesis: Thesis, page: Path) -> list[Row]:
-    """Run the experiments and write their section. Gives the rows that are missed unexcused."""
+    """Run the experiments and write their section. Gives the rows that fail."""
     parts = [f"## {thesis.author}, *{thesis.title}* ({thesis.year})", paragraph(thesis.note)]
     failures = []
     for experiment in thesis.experiments:
@@ -45,7 +45,11 @@ def _solvers(page: Path) -> list[Row]:
 
 
 def _cells(row: Row) -> tuple[str, ...]:
-    missed = f"no: {row.excuse}" if row.excuse else "**no**"
+    missed = "**no**"
+    if instead := row.instead:
+        within = f" within {instead.tolerance}" * bool(instead.tolerance)
+        held = f"Held to {instead.published}{within}" + ": **not met**" * row.fails
+        missed = f"no: {row.excuse}. {held}"
     verdict = "" if row.met is None else "yes" if row.met else missed
     return row.quantity, row.published, row.ours, row.tolerance, verdict
 

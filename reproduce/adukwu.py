@@ -46,8 +46,9 @@ def pi_is_slower_than_nmpc(results: Results) -> Row:
 
 def zone_control(results: Results) -> Iterator[Row]:
     oil = {name: indicator(results, name, "oil") for name in results}
-    yield figure("Oil, retuned P2", 9.38, oil["P2"], percent=1).excused(NOT_STEADY)
-    for name in ("P1", "P2", "P3", "P4"):
+    steady = figure("", 10.96, oil["P2"], percent=1, independent=True)
+    yield figure("Oil, retuned P2", 9.38, oil["P2"], percent=1).excused(NOT_STEADY, steady)
+    for name in ("P1", "P3", "P4"):
         if name in oil:
             yield figure(f"Oil, retuned {name}", 10.96, oil[name], percent=1, independent=True)
     yield figure(
@@ -118,8 +119,8 @@ def cases(results: Results) -> Iterator[Row]:
         ("E-both-high", 12.25, 13.44),
     ):
         ours = indicator(results, name, "oil")
-        yield figure(f"Oil, {name}", published, ours, percent=1).excused(NOT_STEADY)
-        yield figure(f"Oil, {name}", reference, ours, percent=1, independent=True)
+        steady = figure("", reference, ours, percent=1, independent=True)
+        yield figure(f"Oil, {name}", published, ours, percent=1).excused(NOT_STEADY, steady)
     yield only_a_reachable_target_costs_nothing(results)
     yield the_states_return_after_a_jump(results)
     yield a_second_input_pays_when_it_may_saturate(results)
@@ -254,15 +255,14 @@ def diagnosis(results: Results) -> Iterator[Row]:
 
 def a_higher_weight_gains_oil(results: Results) -> Row:
     passive, weight = (indicator(results, name, "oil") for name in ("passive", "weight"))
-    ours = f"{passive:.2f}, {weight:.2f}"
+    ours = f"{passive:.4f}, {weight:.4f}"
     return Row("Oil: passive, weight", "5.115, 5.592", ours, "the order", weight > passive)
 
 
 def a_lower_bound_loses_oil(results: Results) -> Row:
     passive, bound = (indicator(results, name, "oil") for name in ("passive", "bound"))
     ours = f"{passive:.2f}, {bound:.2f}"
-    row = Row("Oil: passive, bound", "5.115, 4.243", ours, "the order", passive > bound)
-    return row.excused("it depends on which local optimum the controller ends in")
+    return Row("Oil: passive, bound", "5.115, 4.243", ours, "the order", passive > bound)
 
 
 def tolerance(results: Results) -> Iterator[Row]:
@@ -297,10 +297,12 @@ THESIS = Thesis(
             "heading",
             zone_control,
             """With the published weights the choke only creeps. Retuned: P1 and P2 with a target
-            weight of 1e10, P3 and P4 with 1e9 and 30 moves. Our state cost sums over the ends of
-            the intervals, where the thesis sums over their starts. The PI's gains are not
-            published: those of the rule that it names leave the well oscillating, and 0.05 per bar
-            with 1800 s works.""",
+            weight of 1e10, P3 and P4 with 1e9 and 30 moves. The wide zone has 30 moves too. With 4,
+            its best plan keeps the choke at 0.65 for one more sample, at every sample, and the
+            well leaves 9.04 kg/s only if a solve fails or ends in a worse optimum. Our state cost
+            sums over the ends of the intervals, where the thesis sums over their starts. The PI's
+            gains are not published: those of the rule that it names leave the well oscillating,
+            and 0.05 per bar with 1800 s works.""",
         ),
         Experiment(
             "Targets, a disturbance and a second input (cases B to E)", "heading-cases", cases
@@ -338,12 +340,12 @@ THESIS = Thesis(
             "A choke with half its capacity (table 14)",
             "heading-fouled",
             fouled,
-            """Retuned as above, with the zone widened. With a wrong model the controllers come to
-            rest far from their target. The published claim that the bound calms the well does not
-            show: the other two are already steady. Feeding the estimated coefficient to the model,
-            which the thesis does not try, does best. The problem has several local optima, and
-            noise or rounding picks among them. With the bound, the well has come to rest at 4.1,
-            6.0 and 7.0 kg/s; with the seeds 1 and 2, the choke stays at 0.65 before the fault.""",
+            """Retuned as above, with the wide zone and its 30 moves. With a wrong model the
+            controllers come to rest far from their target. The higher weight gains next to nothing
+            where the thesis has 9 %, since the retuned one already outweighs the states. The
+            published claim that the bound calms the well does not show: the other two are already
+            steady. Feeding the estimated coefficient to the model, which the thesis does not try,
+            does best.""",
         ),
         Experiment("A choke with 1.5 times its capacity", "heading-worn", tolerance),
         Experiment("A choke that opens only to 0.9", "heading-jammed", tolerance),

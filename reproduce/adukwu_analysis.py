@@ -76,9 +76,9 @@ def _pressures(analysis: Analysis) -> Iterator[Row]:
     *ours, bottom = bar("P_at_profile", "P_a_profile", "P_wh_profile", "P_w_profile")
     yield _figures("The first three by the profile [bar]", (70.3, 83.1, 30.0), ours, 2)
     yield figure("P_w by the profile [bar]", 82.7, bottom, percent=2).excused(
-        "the printed equations do not give it"
+        "the printed equations do not give it",
+        figure("", 87.4, bottom, percent=2, independent=True),
     )
-    yield figure("The same", 87.4, bottom, percent=2, independent=True)
 
 
 def _bifurcations(analysis: Analysis) -> Iterator[Row]:

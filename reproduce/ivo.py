@@ -65,9 +65,9 @@ def table(results: Results) -> Iterator[Row]:
             yield figure(f"{name}, {controller}", value, ours, percent=percent, absolute=absolute)
     excess = indicator(results, "deterministic", "IE_s")
     yield figure("IE_s, deterministic", 0.6225, excess, percent=10).excused(
-        "the published value is twice what the plant gives with both inputs frozen"
+        "the published value is twice what the plant gives with both inputs frozen",
+        figure("", 0.204, excess, percent=10, independent=True),
     )
-    yield figure("IE_s, deterministic", 0.204, excess, percent=10, independent=True)
     for controller in CONTROLLERS[1:]:
         yield figure(
             f"IE_s, {controller}", 0, indicator(results, controller, "IE_s"), absolute=1e-4

@@ -26,6 +26,7 @@ TABLE_7_2 = {
     8: (-11.905, -12.311),
 }
 # A plan oscillates if its oil rate spans more than this, in kg/s, between 6 and 9 h.
+WITH_OUR_LIMITS = {5: -10.45, 6: -11.35}  # the optimized costs of a separate implementation
 SWING = 0.5
 
 
@@ -115,9 +116,12 @@ def scaling(results: Results) -> Iterator[Row]:
     )
     ours = f"{sum(with_it)} against {sum(without)} of {len(without)}"
     yield Row("Scaling saves failures", "yes", ours, met=sum(with_it) < sum(without))
+    best = cost(results, "multiple-scaling-true")
+    agree = {n: abs(cost(results, n) / best - 1) < 0.01 for n in results}
+    unscaled = any(close for name, close in agree.items() if "scaling-false" in name)
     yield Row(
         "Unscaled runs that fail", "all", f"{sum(without)} of {len(without)}", met=all(without)
-    ).excused("some converge")
+    ).excused("some converge", Row("", "the scaled cost", "", "1 %", unscaled))
     for on, label in (("false", "unscaled"), ("true", "scaled")):
         simulated, constant = (
             results[f"radau-scaling-{on}-first_guess-{guess}"]
@@ -129,7 +133,9 @@ def scaling(results: Results) -> Iterator[Row]:
             f"{simulated.status} with it, {constant.status} without",
             met=(simulated.status, constant.status) == ("ok", "failed"),
         )
-        yield row.excused("scaling is enough") if on == "true" else row
+        both = all(close for name, close in agree.items() if "radau-scaling-true" in name)
+        enough = Row("", "the same cost from both guesses", "", "1 %", both)
+        yield row.excused("scaling is enough", enough) if on == "true" else row
 
 
 def accuracy(results: Results) -> Iterator[Row]:
@@ -166,7 +172,10 @@ def maximizing(results: Results) -> Iterator[Row]:
         even, best = (cost(results, f"{name}-supply-{supply}") / 1e6 for name in ("even", "best"))
         yield figure(f"Supply {supply}: cost / 1e6, even (fitted)", published[0], even, percent=0.2)
         row = figure(f"Supply {supply}: cost / 1e6, optimized", published[1], best, percent=1)
-        yield row.excused("limits unknown") if supply < 7 else row
+        if supply in WITH_OUR_LIMITS:
+            instead = figure("", WITH_OUR_LIMITS[supply], best, percent=1, independent=True)
+            row = row.excused("limits unknown", instead)
+        yield row
     gains = np.array([gain("best", supply) for supply in TABLE_7_2])
     yield Row(
         "Optimizing gains, % of the cost",
@@ -179,7 +188,9 @@ def maximizing(results: Results) -> Iterator[Row]:
         scarce, ample = gain(method, 5), gain(method, 8)
         quantity = f"More at supply 5 than at 8, lower limit {limit}"
         row = Row(quantity, "15.0, 3.4", _joined([scarce, ample], ".1f"), met=scarce > ample)
-        yield row.excused("no room to swing") if method == "best" else row
+        expected = 100 * (WITH_OUR_LIMITS[5] / TABLE_7_2[5][0] - 1)
+        instead = figure("", round(expected, 1), scarce, absolute=0.6, independent=True)
+        yield row.excused("no room to swing", instead) if method == "best" else row
     scarce, ample = (indicator(results, f"best-supply-{supply}", "swing") for supply in (5, 8))
     ours, met = _joined([scarce, ample], ".2f"), scarce > SWING > ample
     yield Row("Oscillates at supply 5, not at 8: swing, kg/s", "yes", ours, f"{SWING} between", met)

@@ -18,14 +18,15 @@ class Row:
     tolerance: str = ""
     met: bool | None = None
     excuse: str = ""
+    instead: "Row | None" = None
 
-    def excused(self, reason: str) -> "Row":
-        """The row may be missed, for a reason that the page gives."""
-        return replace(self, excuse=reason)
+    def excused(self, reason: str, instead: "Row") -> "Row":
+        """The row may be missed for a reason, as long as what that reason predicts is met."""
+        return replace(self, excuse=reason, instead=instead)
 
     @property
     def fails(self) -> bool:
-        return self.met is not None and not self.met and not self.excuse
+        return self.met is not None and not self.met and not (self.instead and self.instead.met)
 
 
 def figure(

@@ -24,5 +24,5 @@ def short():
 
 @pytest.fixture(scope="session")
 def missed():
-    """missed(rows) gives those that are not met and have no excuse."""
+    """missed(rows) gives those that are not met, nor as their excuse says."""
     return lambda rows: [row for row in rows if row.fails]
