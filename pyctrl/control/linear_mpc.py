@@ -40,8 +40,8 @@ class LinearMPC(PredictiveSettings, QpSettings):
     def build(self, formulation: Formulation) -> Controller:
         return _LinearController(Planner(formulation, self, self), self)
 
-    def stage(self, formulation: Formulation, enforced: set[str]) -> LinearStage:
-        return LinearStage(formulation, drift=self.drift, enforced=enforced)
+    def stage(self, formulation: Formulation, enforced: set[str], worst_case: bool) -> LinearStage:
+        return LinearStage(formulation, drift=self.drift, enforced=enforced, worst_case=worst_case)
 
     def grid(self) -> Grid:
         return sampled_grid()

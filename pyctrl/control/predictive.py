@@ -54,6 +54,7 @@ class RecedingHorizon:
     def __init__(self, planner: Planner, settings: PredictiveSettings) -> None:
         self._planner, self._relaxes = planner, settings.if_infeasible == "relax"
         self._budget, self._first = settings.budget, True
+        planner.require_checks(open_loop=False)
         formulation = planner.stage.formulation
         self._controls, self._signals = formulation.controls, tuple(formulation.signals)
         self._parameters = set(formulation.model.parameters)
@@ -65,6 +66,7 @@ class RecedingHorizon:
             self._learners.append(OffsetEstimate(planner, settings.offset_gain))
         if settings.adapt_weights:
             self._learners.append(ScenarioWeights(planner, settings))
+        self._inputs_of = planner.layout.variable[..., : len(self._controls)].copy()  # by chain
         self._time = -np.inf
         self._warm = self._followed_plan = False
         self._good_plan, self._good_time = np.zeros((0, len(self._controls))), 0.0
@@ -104,8 +106,8 @@ class RecedingHorizon:
         self._warm = bool(outcome.solved or outcome.feasible or cut_short)
         if not (outcome.solved or outcome.feasible) or (outcome.relaxed and not self._relaxes):
             return self._fall_back(time, planner.explain(outcome), budget.used)
-        likeliest = planner.layout.variable[planner.situation.weights.argmax()]
-        self._good_plan = planner.trajectory.v[likeliest[:, : len(self._controls)]]
+        likeliest = planner.situation.weights.argmax() if planner.layout.chains > 1 else 0
+        self._good_plan = planner.trajectory.v.take(self._inputs_of[likeliest])
         self._good_time, self._followed_plan = time, True
         inputs = self._apply(self._good_plan[0])
         return Step(inputs, *self._verdict(outcome), budget.used, planner.cost(outcome))

@@ -122,6 +122,16 @@ class Formulation:
         """Whether it depends on what exists only in the optimizer."""
         return any(name in self.unknowns or name.startswith("steady(") for name in formula.names)
 
+    def require_real_controls(self) -> None:
+        """For a method that optimises: it would plan values that the input cannot have."""
+        for name, (key, _) in self._control_of.items():
+            if (kind := self.model[name].type) != "Real":
+                raise InputError(
+                    f"controls.{key}: {name} is {'a' if kind == 'Boolean' else 'an'} {kind} input, "
+                    "and this method optimises only Real ones. Give it a schedule with "
+                    'kind = "fixed", or declare it Real to optimise its mean value.'
+                )
+
     def control_limits(self) -> list[Limit]:
         """The bounds of the controls as limits, so that a run can be checked against them."""
         limits = []

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.polynomial import legendre
 
-from pyctrl.optimize.stage import Row
+from pyctrl.optimize.rows import Row
 
 Scheme = Literal["radau", "legendre"]
 
@@ -52,13 +52,30 @@ class Grid:
         """Which limit is checked at which point, in every interval."""
         mask = np.zeros((len(self.tau), len(rows)), dtype=bool)
         for k, row in enumerate(rows):
-            if not row.terminal:
+            if row.terminal:
+                continue
+            if row.role == "integrand" and (row.on_state or row.on_time):
+                mask[:, k] = self.weights > 0
+            elif row.is_cost:
+                mask[-1, k] = True
+            elif row.role != "constraint":
+                mask[0, k] = row.role == "at node" or not starts
+            else:
                 # At its start, an interval differs from the last one's end only in v and in d.
                 differs = row.on_control + row.on_time + row.on_state > 1
                 mask[0, k] = (starts or not row.on_state) and differs and not row.equality
                 mask[1:-1, k] = row.on_state and not row.equality
                 mask[-1, k] = True
         return mask
+
+    def penalty_shares(self, rows: list[Row], checks: np.ndarray) -> np.ndarray:
+        """By point and row: how much of its penalty for an interval is paid there."""
+        shares = checks / np.maximum(checks.sum(axis=0), 1)
+        for k, row in enumerate(rows):
+            if row.role == "integrand" and (row.on_state or row.on_time):
+                shares[:, k] = self.weights
+            shares[-1, k] += row.terminal
+        return np.asarray(shares)
 
 
 def collocation_grid(scheme: Scheme, degree: int, equal_weights: bool = False) -> Grid:

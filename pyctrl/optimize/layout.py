@@ -52,7 +52,7 @@ class Layout:
         following[self.by_block] = self.local[
             np.minimum(self.block_starts + 1, steps[-1]), :controls
         ]
-        self._successors = self.shared[:, following].ravel()
+        self.successors = self.shared[:, following].ravel()
         self._users = np.bincount(self.shared.ravel())
 
     @property
@@ -65,8 +65,8 @@ class Layout:
     def shifted(self, values: np.ndarray) -> np.ndarray:
         """A value for each variable, one interval later. Chains that part there are averaged."""
         if self.chains == 1:
-            return values[self._successors]
-        return np.bincount(self.shared.ravel(), values[self._successors]) / self._users
+            return values[self.successors]
+        return np.bincount(self.shared.ravel(), values[self.successors]) / self._users
 
     def chain_weights(self, scenario_weights: np.ndarray) -> np.ndarray:
         return np.prod((scenario_weights / scenario_weights.sum())[self.paths], axis=1)

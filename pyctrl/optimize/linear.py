@@ -9,6 +9,8 @@ from pyctrl.analysis.linear import without_algebraics
 from pyctrl.core.batch import Batch
 from pyctrl.model.language.values import column, entries
 from pyctrl.optimize.formulation import Formulation
+from pyctrl.optimize.graphs import probe_around
+from pyctrl.optimize.roots import with_finite_slopes
 from pyctrl.optimize.stage import Stage
 
 
@@ -27,7 +29,13 @@ class LinearStage(Stage):
         self._drift, self._step = drift, formulation.problem.step
         variables = ca.vertcat(e.x, e.z, e.u)
         self._point = ca.SX.sym("point", 1 + variables.numel())
-        jacobian = ca.jacobian(ca.vertcat(e.ode, e.alg), ca.vertcat(e.x, e.z))
+        start = np.concatenate([[0.0], *model.initial_point(), model.u0])
+        sizes = model.nominals([*e.states, *e.algebraics, *e.inputs])
+        probe = probe_around(variables, start[1:], sizes, ca.vertcat(e.t, e.p), [0.0, *model.p])
+        finite = with_finite_slopes(ca.vertcat(e.ode, e.alg, e.values), variables, probe)
+        edges = np.cumsum([0, e.ode.numel(), e.alg.numel(), e.values.numel()]).tolist()
+        self._equations = ode, alg, _ = ca.vertsplit(finite, edges)
+        jacobian = ca.jacobian(ca.vertcat(ode, alg), ca.vertcat(e.x, e.z))
         pattern = _reachable(np.array(ca.DM(jacobian.sparsity(), 1)) != 0)[
             : e.x.numel(), : e.x.numel()
         ]
@@ -36,7 +44,6 @@ class LinearStage(Stage):
         arguments = [ca.vertcat(e.t, variables), e.p]
         self._jacobian = Batch(ca.Function("jacobian", arguments, [ca.densify(jacobian.T)]), 1)
         self._parameter_count = e.p.numel()
-        start = np.concatenate([[0.0], *model.initial_point(), model.u0])
         self._more = (
             ca.vertcat(self._point, *self._hold.nonzeros()),
             self.operating_parameters(start, model.p),
@@ -75,7 +82,7 @@ class LinearStage(Stage):
         variables, change = ca.vertcat(e.x, e.z, e.u), ca.SX.sym("change", self._point.numel() - 1)
         expansions = [
             kept * whole + ca.jacobian(whole, variables) @ change
-            for kept, whole in ((self._drift, e.ode), (True, e.alg), (True, e.values))
+            for kept, whole in zip((self._drift, True, True), self._equations, strict=True)
         ]
         now = ca.vertcat(x, z, column(meanings[name] for name in e.inputs))
         ode, alg, values = ca.substitute(

@@ -36,13 +36,16 @@ class Situation:
         self.weights = layout.chain_weights(np.array(tree.weights or [1.0] * len(parameters)))
         offsets = np.arange(layout.intervals)[:, None] + np.clip(grid.samples, NUDGE, 1 - NUDGE)
         self._offsets = layout.step * offsets
-        self.data = np.zeros((len(parameters), *offsets.shape, 1 + len(self._signals)))
+        self.data = np.zeros((len(parameters), *offsets.shape, stage.d.numel()))
         self._nominal = formulation.model.p.copy()
         self.time = 0.0
         self.x = np.zeros(stage.nx)
         self.previous = np.zeros(stage.nu)
         self.lower, self.upper = np.full(layout.size, -np.inf), np.full(layout.size, np.inf)
         self.max_move = formulation.max_move / stage.v_scale[: stage.nu]
+        self._u_scale = stage.v_scale[: stage.nu]
+        self._moves = np.array([-self.max_move, self.max_move])
+        self._moves_are_limited = bool(np.isfinite(self.max_move).any())
         self.move_weight = (
             formulation.move_weight * stage.v_scale[: stage.nu] ** 2 / stage.cost_scale
         )
@@ -58,7 +61,7 @@ class Situation:
         stage = self._stage
         self.time = time
         np.divide(x, stage.x_scale, out=self.x)
-        np.divide(previous, stage.v_scale[: stage.nu], out=self.previous)
+        np.divide(previous, self._u_scale, out=self.previous)
         times = time + self._offsets
         self.data[..., 0] = times
         known: dict[str, Any] = {"time": times, AHEAD: self._offsets}
@@ -74,16 +77,15 @@ class Situation:
             for places, formula in assumed:
                 values = formula(self._columns(known, formula.names))
                 data.reshape(times.size, -1)[:, places] = values.T
+        if stage.switching.columns:
+            stage.switching.fill(self.data, time, now)
         if self._fresh or stage.formulation.bounds_use_names:
             self._bound_controls(known)
-        lowest, highest = self._first_bounds
-        # Where the two conflict, a bound wins over a move limit.
-        self.lower[self._first] = np.minimum(
-            np.maximum(lowest, self.previous - self.max_move), highest
-        )
-        self.upper[self._first] = np.maximum(
-            np.minimum(highest, self.previous + self.max_move), lowest
-        )
+        if self._moves_are_limited:
+            lowest, highest = self._first_bounds
+            # Where the two conflict, a bound wins over a move limit.
+            reach = np.minimum(np.maximum(lowest, self.previous + self._moves), highest)
+            self.lower[self._first], self.upper[self._first] = reach[0], reach[1]
         self._fresh = False
 
     def adopt(self, estimates: Mapping[str, float]) -> None:

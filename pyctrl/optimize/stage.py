@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,36 +16,24 @@ from pyctrl.model.formulas import Formula, Limit
 from pyctrl.model.language.values import column, entries
 from pyctrl.model.signals import Constant
 from pyctrl.optimize.formulation import Constraint, Formulation
-
-
-@dataclass(frozen=True)
-class Row:
-    """One scalar limit: `value <= 0`, or `value = 0`."""
-
-    name: str
-    value: ca.SX
-    equality: bool = False
-    terminal: bool = False
-    penalty: float = 0.0  # both penalties are zero for a hard limit
-    squared_penalty: float = 0.0
-    on_state: bool = True
-    on_control: bool = False
-    on_time: bool = False
-
-    @property
-    def soft(self) -> bool:
-        return bool(self.penalty or self.squared_penalty)
+from pyctrl.optimize.graphs import probe_around
+from pyctrl.optimize.roots import with_finite_slopes
+from pyctrl.optimize.rows import Row, RowMaker
+from pyctrl.optimize.switching import SwitchingConstraints
 
 
 class Stage:
     """Expressions in the scaled symbols `x`, `z` and `v`, the data `d` and the coefficients `c`.
 
-    `v` holds the controls, then the unknowns. `d` holds the time, then the signals. `c` holds a
-    bias for each state's derivative, then all that follows from the parameters alone, so that it
-    is computed once and not at every point.
+    `v` holds the controls, then the unknowns. `d` holds the time, the signals, then the columns of
+    `switching`. `c` holds a bias for each state's derivative, then all that follows from the
+    parameters alone, so that it is computed once and not at every point.
 
     SI types put a lower bound of zero on many variables, which almost never binds. Such a floor is
     only `watched` until its name is in `enforced`.
+
+    A kink in a cost needs a slack at each point where the cost counts. An integral that is
+    `integrated` has no such points, and a `worst_case` takes in no slacks. There it is rounded.
     """
 
     linear = False  # whether the equations are
@@ -58,7 +46,10 @@ class Stage:
         scaled: bool = True,
         watch_states: bool = False,
         enforced: Collection[str] = (),
+        integrated: bool = False,
+        worst_case: bool = False,
     ) -> None:
+        formulation.require_real_controls()
         self.formulation = formulation
         model = formulation.model
         e = model.equations
@@ -98,18 +89,22 @@ class Stage:
         self.x, self.z, self.v = (
             ca.SX.sym(n, k) for n, k in zip("xzv", (self.nx, self.nz, self.nv), strict=True)
         )
-        self.d = ca.SX.sym("d", 1 + len(formulation.signals))
-        self._meanings = dict(zip(["time", *formulation.signals], entries(self.d), strict=True))
+        self.switching = SwitchingConstraints(formulation)
+        self.d = ca.SX.sym("d", 1 + len(formulation.signals) + self.switching.columns)
+        self._meanings = dict(zip(["time", *formulation.signals], entries(self.d), strict=False))
         self._meanings |= zip(self.columns, entries(self.v * self.v_scale), strict=True)
         ode, alg, self._values = self._model_at(
             self.x * self.x_scale, self.z * self.z_scale, self._meanings
         )
+        self.rates, self.loops = ode, alg  # in the model's units, and in `p`
         self._start: list[Any] = [
             np.concatenate([x0 / self.x_scale, self.z0, self.v0]),
             [0.0, *(signal.at(np.zeros(1))[0] for signal in formulation.signals.values())],
             np.concatenate([model.p, self.more_parameters]),
         ]
+        self._start[1] += [0.0] * self.switching.columns
         self._scaled = scaled
+        self.variables = ca.vertcat(self.x, self.z, self.v)
         resting_rows = list(self._resting_rows())
 
         costs = column(
@@ -122,9 +117,10 @@ class Stage:
         self.x_lower, self.x_upper = np.full(self.nx, -np.inf), np.full(self.nx, np.inf)
         self.bound_names = [""] * (2 * self.nx)  # of the lower bounds, then of the upper ones
         self.watched: list[Row] = []
-        self.rows: list[Row] = []
-        self._sort_limits(alg, watch_states, enforced)
-        self.rows = sorted(self.rows + resting_rows, key=lambda row: row.terminal)
+        maker = RowMaker(self)
+        rows = [*maker.of_constraints(self._sort_limits(watch_states, enforced))]
+        rows += [*maker.of_kinks(costs, integrated, worst_case), *resting_rows]
+        self.rows = sorted(rows, key=lambda row: row.terminal)
 
         bias = ca.SX.sym("bias", self.nx)
         ode = ode / self.x_scale + bias
@@ -134,11 +130,11 @@ class Stage:
             ode, costs[:2] = running * ode, running * costs[:2]
             self.rows = [
                 row
-                if row.terminal
+                if row.terminal or row.role == "at node"
                 else replace(row, value=ca.if_else(running, row.value, row.equality - 1))
                 for row in self.rows
             ]
-        self._hoist(ode, alg / self._sizes(alg), costs, bias)
+        self._hoist(ode, alg / self.sizes(alg), costs, bias)
 
     @cached_property
     def varies_in_time(self) -> bool:
@@ -151,24 +147,31 @@ class Stage:
             or ca.depends_on(ca.vertcat(self.ode, self.alg, self.g, self.cost), symbols)
         )
 
+    def meaning(self, name: str) -> ca.SX:
+        if name in self._meanings:
+            return self._meanings[name]
+        return self._values[self.formulation.model.equations.index[name]]
+
     def express(self, formula: Formula) -> ca.SX:
         """A formula in `x`, `z`, `v`, `d` and the parameters `p`, in the model's units."""
-        index = self.formulation.model.equations.index
-
-        def meaning(name: str) -> ca.SX:
-            return self._meanings[name] if name in self._meanings else self._values[index[name]]
-
         # The bounds in a model's source make hundreds of limits with just a name and a number.
         if not formula.names:
             return formula.value
         if formula.size == 1 and formula.value.is_symbolic():
-            return meaning(formula.names[0])
-        return formula.substituted(meaning)
+            return self.meaning(formula.names[0])
+        return formula.substituted(self.meaning)
 
     def function(self, name: str, *outputs: ca.SX) -> ca.Function:
         """Expressions as a function of `[x, z, v]` and `[d, c]`."""
         arguments = [ca.vertcat(self.x, self.z, self.v), ca.vertcat(self.d, self.c)]
         return ca.Function(name, arguments, list(outputs), {"cse": True})
+
+    def probe(self, expressions: ca.SX) -> np.ndarray:
+        """Values at the start, and at some points around it."""
+        start, data, p = self._start
+        sizes = 1.0 if self._scaled else np.maximum(np.abs(start), 1)
+        others = ca.vertcat(self.d, self.p)
+        return probe_around(self.variables, start, sizes, others, [*data, *p])(expressions)
 
     def _more_parameters(self) -> tuple[ca.SX, np.ndarray]:
         """Symbols that follow the model's parameters in `p`, with their first values."""
@@ -212,10 +215,10 @@ class Stage:
             at_rest | {f"steady({n})": v for n, v in self._meanings.items()} | self._meanings
         )
         residuals = ca.vertcat(ode, alg, u - column(self._meanings[name] for name in f.controls))
-        for value in entries(residuals / self._sizes(residuals)):
+        for value in entries(residuals / self.sizes(residuals)):
             yield Row("the steady state", value, equality=True, terminal=True)
 
-    def _sizes(self, values: ca.SX) -> np.ndarray:
+    def sizes(self, values: ca.SX) -> np.ndarray:
         """How much each value changes when the variables change by their nominal sizes."""
         if not self._scaled or not values.numel():
             return np.ones(values.numel())
@@ -227,7 +230,7 @@ class Stage:
             return 1.0
         hessian, gradient = ca.hessian(cost, ca.vertcat(self.x, self.z, self.v))
         slope, curvature = self._at_start(gradient), self._at_start(ca.diag(hessian))
-        size = float(ca.norm_inf(ca.vertcat(slope, curvature / 2)))
+        size = np.nan_to_num(np.abs(ca.vertcat(slope, curvature / 2).full()), posinf=0).max()
         moves = self.formulation.move_weight * self.v_scale[: self.nu] ** 2
         return float(power_of_two(np.array([size if size > 0 else moves.max()]))[0])
 
@@ -235,13 +238,15 @@ class Stage:
         arguments = [ca.vertcat(self.x, self.z, self.v), self.d, self.p]
         return ca.Function("at_start", arguments, [expression])(*self._start)
 
-    def _sort_limits(self, alg: ca.SX, watch_states: bool, enforced: Collection[str]) -> None:
+    def _sort_limits(
+        self, watch_states: bool, enforced: Collection[str]
+    ) -> list[tuple[Constraint, ca.SX]]:
+        """Take the floors and the bounds on states, and give the rest."""
         f = self.formulation
         state_of = {name: k for k, name in enumerate(f.model.states)}
         index = f.model.equations.index
         aliases = {self._values[index[name]].element_hash(): k for name, k in state_of.items()}
         general: list[tuple[Constraint, ca.SX]] = []
-        levels: list[tuple[ca.SX, float]] = []
         seen: set[tuple[int, str, float]] = set()
         for constraint in f.constraints:
             limit = constraint.limit
@@ -272,14 +277,15 @@ class Stage:
                     self._bound_state(state, limit, level / self.x_scale[state])
                 else:
                     if not math.isnan(level):  # as a parameter, it can change with no new code
-                        levels.append((ca.SX.sym("level"), level))
-                        value = side * (quantity - levels[-1][0])
+                        value = side * (quantity - self._new_parameter(level))
                     general.append((constraint, value))
-        self.p = ca.vertcat(self.p, *(symbol for symbol, _ in levels))
-        values = [level for _, level in levels]
-        self.more_parameters = np.append(self.more_parameters, values)
-        self._start[-1] = np.append(self._start[-1], values)
-        self.rows = list(self._rows(general, alg))
+        return general
+
+    def _new_parameter(self, value: float) -> ca.SX:
+        self.p = ca.vertcat(self.p, symbol := ca.SX.sym("level"))
+        self.more_parameters = np.append(self.more_parameters, value)
+        self._start[-1] = np.append(self._start[-1], value)
+        return symbol
 
     def _identity(self, formula: Formula, k: int, expressed: ca.SX) -> int:
         """The same number for a variable and for all of its aliases."""
@@ -297,33 +303,6 @@ class Stage:
         elif limit.relation == "<=" and level < self.x_upper[state]:
             self.x_upper[state], self.bound_names[self.nx + state] = level, limit.name
 
-    def _rows(self, limits: list[tuple[Constraint, ca.SX]], alg: ca.SX) -> Iterator[Row]:
-        controls = self.v[: self.nu]
-        sizes = self._sizes(column(value for _, value in limits))
-        for (constraint, value), size in zip(limits, sizes, strict=True):
-
-            def on(symbols: ca.SX, value: ca.SX = value) -> bool:
-                return bool(symbols.numel() and ca.depends_on(value, symbols))
-
-            on_state = on(ca.vertcat(self.x, self.z))
-            if not on_state and not on(self.v):
-                continue  # no method can change it, though a run is still checked against it
-            soft, equality = constraint.soft, constraint.limit.relation == "=="
-            for side in (1, -1) if soft and equality else (1,):
-                yield Row(
-                    constraint.limit.name,
-                    side * value / size,
-                    equality=equality and not soft,
-                    terminal=constraint.terminal or not (on_state or on(controls)),
-                    penalty=soft.penalty * size / self.cost_scale if soft else 0.0,
-                    squared_penalty=soft.squared_penalty * size**2 / self.cost_scale
-                    if soft
-                    else 0.0,
-                    on_state=on_state,
-                    on_control=on(controls) or (on(self.z) and on(controls, alg)),
-                    on_time=on(self.d),
-                )
-
     def _hoist(self, ode: ca.SX, alg: ca.SX, costs: ca.SX, bias: ca.SX) -> None:
         parts = [
             ode,
@@ -331,8 +310,9 @@ class Stage:
             costs,
             *(column(r.value for r in rows) for rows in (self.rows, self.watched)),
         ]
+        finite = with_finite_slopes(ca.cse(ca.vertcat(*parts)), self.variables, self.probe)
         together, symbols, definitions = ca.extract_parametric(
-            ca.cse(ca.vertcat(*parts)), self.p, {"extract_trivial": True}
+            finite, self.p, {"extract_trivial": True}
         )
         offsets = np.cumsum([0, *(part.numel() for part in parts)]).tolist()
         self.ode, self.alg, costs, self.g, self.watch = ca.vertsplit(together, offsets)

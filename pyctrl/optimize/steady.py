@@ -38,6 +38,7 @@ def best_steady_state(formulation: Formulation, starts: int = 100) -> BestSteady
 
     A state that only accumulates, such as a tank's level, is made to stand still if it can be.
     """
+    formulation.require_real_controls()
     balance = Balance(formulation.model)
     e = formulation.model.equations
     constant = [name for name, rate in zip(e.states, entries(e.ode), strict=True) if rate.is_zero()]

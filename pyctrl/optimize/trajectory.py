@@ -29,7 +29,7 @@ class Trajectory:
         self.v[...] = layout.shifted(self.v)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Outcome:
     solved: bool
     message: str
@@ -40,6 +40,10 @@ class Outcome:
     floor_excess: np.ndarray | None = None  # of each watched floor, if the solver has looked
     iterated: bool = False  # the real-time iteration took more than its one step
     feasible: bool = False  # though not solved, the trajectory keeps the model and the constraints
+
+    @property
+    def worst_cost(self) -> float:
+        return float(max(self.chain_costs.tolist()))
 
 
 class Solver(Protocol):

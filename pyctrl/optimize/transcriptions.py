@@ -59,9 +59,14 @@ class Transcription(SolverSettings):
     def plan(self, formulation: Formulation) -> Plan:
         return Planner(formulation, self, Scenarios()).plan(self.first_guess == "simulated")
 
-    def stage(self, formulation: Formulation, enforced: set[str]) -> Stage:
+    def stage(self, formulation: Formulation, enforced: set[str], worst_case: bool) -> Stage:
         return Stage(
-            formulation, scaled=self.scaling, watch_states=self.in_sequence, enforced=enforced
+            formulation,
+            scaled=self.scaling,
+            watch_states=self.in_sequence,
+            enforced=enforced,
+            integrated=not self.grid().weights.any(),
+            worst_case=worst_case,
         )
 
     def grid(self) -> Grid:
@@ -86,7 +91,7 @@ class Transcription(SolverSettings):
         return TranscriptSolver(
             transcript,
             planner.trajectory,
-            lambda program: Plugin(program, *settings),
+            lambda program: Plugin(program, *settings, self._function_tolerance()),
             self._segments(planner),
             in_sequence=self.in_sequence,
         )
@@ -96,6 +101,9 @@ class Transcription(SolverSettings):
 
     def _solver_options(self) -> dict[str, Any]:
         return self.options
+
+    def _function_tolerance(self) -> float:
+        return 0.0
 
 
 class CollocationSettings(Options):
@@ -150,7 +158,15 @@ class _Shooting(ShootingSettings, Transcription):
 
     def _solver_options(self) -> dict[str, Any]:
         # Near the optimum, the integrator's noise hides the last small gains from the line search.
-        return ({} if self.solver == "sqpmethod" else {"accept_after_max_steps": 6}) | self.options
+        noise = self.integrator_tolerance
+        for_ipopt = {
+            **{"accept_after_max_steps": 6, "acceptable_tol": max(noise, 100 * self.tolerance)},
+            **{"acceptable_iter": 5, "acceptable_obj_change_tol": noise},
+        }
+        return ({} if self.solver == "sqpmethod" else for_ipopt) | self.options
+
+    def _function_tolerance(self) -> float:
+        return self.integrator_tolerance
 
 
 class MultipleShooting(_Shooting):

@@ -12,6 +12,7 @@ from pyctrl.analysis import steady_state
 from pyctrl.analysis.reduction import quasi_steady
 from pyctrl.control.controller import Feedback
 from pyctrl.control.fixed import Fixed
+from pyctrl.control.predictive import PredictiveSettings
 from pyctrl.core.errors import InputError, listing, located, suggestion
 from pyctrl.core.options import checked
 from pyctrl.estimate import FittedSensor, SoftSensor
@@ -220,6 +221,9 @@ class Study:
                 )
                 require_input_values(self.model.name, unset, known, remedy)
             settings = method.settings
+            if isinstance(settings, PredictiveSettings) or not isinstance(settings, Feedback):
+                with located(where):
+                    self.formulations[method.name].require_real_controls()
             if (
                 isinstance(settings, Feedback)
                 and not isinstance(settings, Fixed)

@@ -20,6 +20,7 @@ typedef struct {
     int *finite;          /* [finite_count]: the limits at points and on moves that have a bound */
     int *local;           /* [interval][NV] */
     int *shared;          /* [chain][locals] */
+    int *successor;       /* [chain][locals]: the variable that takes its place a sample later */
     int *before;          /* [size]: the variable that it moves from, or -1 for the last input */
     int *control;         /* [size], or -1 for an unknown */
     double *x;            /* the state now */
@@ -31,6 +32,7 @@ typedef struct {
     double *price;        /* [limit]: of a soft one, before its chain's weight */
     double *squared_price;
     double *duals;        /* [limit]; it begins with the elements' own */
+    double *bound_duals;  /* [size] */
     double *next_costate; /* [element][NX]: the QP's, at its end */
     double *start_costate; /* [element][NX]: those that price the defects in a line search */
     double *kept_points;  /* [2][element][NP][NW]: where a line search began, and its step */
@@ -50,13 +52,15 @@ typedef struct {
 
 /* See `Figure` in chains.py. */
 enum {
-    OBJECTIVE, DEFECTS, VIOLATION, INFEASIBILITY, INHERITED_DEFECT, DEFECT_COST, WORST_COST, STEP_SIZE,
-    STEP_SQUARED, LINEAR_OBJECTIVE, LINEAR_VIOLATION, STATIONARITY, COMPLEMENTARITY, LARGEST_MULTIPLIER
+    OBJECTIVE, DEFECTS, VIOLATION, INFEASIBILITY, LEADING_DEFECT, INHERITED_DEFECT, DEFECT_COST, WORST_COST,
+    STEP_SIZE, LEADING_STEP, STEP_SQUARED, LINEAR_OBJECTIVE, LINEAR_VIOLATION,
+    STATIONARITY, COMPLEMENTARITY, LARGEST_MULTIPLIER
 };
 
 #define ELEMENTS(c) ((c)->chains * (c)->intervals)
 #define FIRST_MOVE(c) (ELEMENTS(c) * NP * NR)
 #define FIRST_WORST(c) (FIRST_MOVE(c) + (c)->size)
+#define IS_LEADING(c, k) (4 * (k) < 3 * (c)->intervals)
 #define LIMITS(c) (FIRST_WORST(c) + (c)->chains)
 
 static inline double larger(double a, double b) { return a > b || isnan(a) ? a : b; }
@@ -141,29 +145,28 @@ static double expected_or_worst_cost(const Chains *c) {
     return cost;
 }
 
-static void price_defects(Chains *c) {
-    double sum = 0;
-    for (int element = 0; element < ELEMENTS(c); element++)
-        for (int i = 0; i < NX; i++) sum += c->start_costate[element * NX + i] * gap(c, element, i);
-    c->figures[DEFECT_COST] = sum;
-}
-
 /* Linearize every element, and fill in the figures of the present point. 0 if not finite. */
 EXPORT int assess(Chains *c) {
     Elements *e = c->elements;
     linearize(e, 0, ELEMENTS(c));
     double *figures = c->figures, largest = 0;
-    figures[DEFECTS] = figures[INHERITED_DEFECT] = 0;
+    figures[DEFECTS] = figures[LEADING_DEFECT] = figures[INHERITED_DEFECT] = figures[DEFECT_COST] = 0;
     memset(c->share, 0, sizeof(double) * c->size);
     for (int chain = 0, element = 0; chain < c->chains; chain++) {
         c->chain_cost[chain] = 0;
         for (int k = 0; k < c->intervals; k++, element++) {
             double defect = e->unsolved[element];
             c->chain_cost[chain] += e->cost[element * NS + VALUE];
-            for (int i = 0; i < NX; i++) defect += fabs(gap(c, element, i));
             figures[DEFECTS] += defect;
+            for (int i = 0; i < NX; i++) {
+                const double own = gap(c, element, i);
+                figures[DEFECTS] += fabs(own);
+                figures[DEFECT_COST] += c->start_costate[element * NX + i] * own;
+                defect = larger(fabs(own), defect);
+            }
             largest = larger(defect, largest);
-            if (k > 1 && k < c->intervals - 1) figures[INHERITED_DEFECT] = larger(defect, figures[INHERITED_DEFECT]);
+            if (IS_LEADING(c, k)) figures[LEADING_DEFECT] = larger(defect, figures[LEADING_DEFECT]);
+            if (k > 1 && IS_LEADING(c, k + 1)) figures[INHERITED_DEFECT] = larger(defect, figures[INHERITED_DEFECT]);
             for (int point = element * NP; point < (element + 1) * NP; point++)
                 for (int row = 0; row < NR; row++) point_limit(e, point, row, c->level + point * NR + row);
         }
@@ -174,7 +177,6 @@ EXPORT int assess(Chains *c) {
     for (int chain = 0; chain < c->chains; chain++) c->level[FIRST_WORST(c) + chain] = c->chain_cost[chain] - figures[WORST_COST];
     figures[OBJECTIVE] = figures[WORST_COST] + penalties(c, 0, figures + VIOLATION, &largest);
     figures[INFEASIBILITY] = largest;
-    price_defects(c);
     return isfinite(figures[OBJECTIVE] + figures[DEFECTS] + figures[VIOLATION]);
 }
 
@@ -228,7 +230,7 @@ EXPORT void recover_costates(Chains *c) {
  * Carried along an unstable plant instead, their rounding errors grow as its disturbances do. */
 EXPORT void predict(Chains *c, int starts_known) {
     const Elements *e = c->elements;
-    double size = 0, squared = 0;
+    double size = 0, leading = 0, squared = 0;
     c->costates_known = starts_known;
     for (int chain = 0, element = 0; chain < c->chains; chain++) {
         c->chain_cost[chain] = 0;
@@ -237,6 +239,7 @@ EXPORT void predict(Chains *c, int starts_known) {
             for (int i = 0; i < NX; i++) change[i] = starts_known ? point_step[i] : gap(c, element, i) + (k ? point_step[i - NW] : 0);
             for (int j = 0; j < NV; j++) change[NX + j] = c->step[e->variable[element * NV + j]];
             squared += c->chain_weight[chain] * along(change, change);
+            for (int i = 0; i < NQ && IS_LEADING(c, k); i++) leading = larger(fabs(change[i]), leading);
             for (int i = 0; i < NP * NW; i++) {
                 point_step[i] = entry_along(AT(e->slopes, element * NP * NW + i, NS), i % NW, change);
                 size = larger(fabs(point_step[i]), size);
@@ -257,6 +260,7 @@ EXPORT void predict(Chains *c, int starts_known) {
     level_moves(c, c->step);
     for (int i = 0; i < c->size; i++) size = larger(fabs(c->step[i]), size);
     c->figures[STEP_SIZE] = size;
+    c->figures[LEADING_STEP] = leading;
     c->figures[STEP_SQUARED] = squared;
 }
 
@@ -277,4 +281,26 @@ EXPORT void finish(Chains *c) {
         for (int i = 0; i < NFLOORS; i++)
             if (excesses[i] > c->floor_excess[i]) c->floor_excess[i] = excesses[i];
     }
+}
+
+/* As Layout.shifted does. */
+static void shift_variables(const Chains *c, double *values) {
+    double *sums = memset(c->kept_v, 0, sizeof(double) * 2 * c->size), *users = sums + c->size;
+    for (int j = 0; j < c->chains * c->locals; j++) {
+        sums[c->shared[j]] += values[c->successor[j]];
+        users[c->shared[j]]++;
+    }
+    for (int i = 0; i < c->size; i++) values[i] = sums[i] / users[i];
+}
+
+/* The multipliers move on with the trajectory. Those of the last interval stay as they are. */
+EXPORT void shift_multipliers(Chains *c) {
+    for (int chain = 0; chain < c->chains && c->intervals > 1; chain++) {
+        double *duals = AT(c->duals, chain * c->intervals, NP * NR);
+        double *costate = AT(c->elements->costate, chain * c->intervals, NX);
+        memmove(duals, duals + NP * NR, sizeof(double) * (c->intervals - 1) * NP * NR);
+        memmove(costate, costate + NX, sizeof(double) * (c->intervals - 2) * NX);
+    }
+    shift_variables(c, c->bound_duals);
+    shift_variables(c, c->duals + FIRST_MOVE(c));
 }

@@ -21,16 +21,18 @@ class Figure(IntEnum):
     DEFECTS = 1  # their sum
     VIOLATION = 2  # of the hard constraints, summed
     INFEASIBILITY = 3  # the largest single defect or violation
-    INHERITED_DEFECT = 4  # the largest that neither a new state nor a new last interval explains
-    DEFECT_COST = 5  # what closing the defects would add to the objective
-    WORST_COST = 6
-    STEP_SIZE = 7  # its largest entry
-    STEP_SQUARED = 8  # in the norm that damping acts on
-    LINEAR_OBJECTIVE = 9  # after the step, by the linearised model
-    LINEAR_VIOLATION = 10
-    STATIONARITY = 11
-    COMPLEMENTARITY = 12
-    LARGEST_MULTIPLIER = 13
+    LEADING_DEFECT = 4  # the largest in the first three quarters of the horizon
+    INHERITED_DEFECT = 5  # the largest of those that a new state does not explain
+    DEFECT_COST = 6  # what closing the defects would add to the objective
+    WORST_COST = 7
+    STEP_SIZE = 8  # its largest entry
+    LEADING_STEP = 9
+    STEP_SQUARED = 10  # in the norm that damping acts on
+    LINEAR_OBJECTIVE = 11  # after the step, by the linearised model
+    LINEAR_VIOLATION = 12
+    STATIONARITY = 13
+    COMPLEMENTARITY = 14
+    LARGEST_MULTIPLIER = 15
 
 
 class Chains:
@@ -54,7 +56,7 @@ class Chains:
         self.before, self.control = np.full(layout.size, -1), np.full(layout.size, -1)
         self.before[layout.moves()[0]] = layout.moves()[1]
         self.control[layout.shared[:, layout.by_block]] = np.arange(stage.nu)
-        at_points = self._point_limits(checks)
+        at_points = self._point_limits(checks, grid.penalty_shares(stage.rows, checks))
         self.first_move = at_points[0].size
         self.first_worst = self.first_move + layout.size
         moves = np.where(self.before >= 0, situation.max_move[self.control], np.inf)
@@ -84,6 +86,8 @@ class Chains:
         )
         own = ("low", "high", "price", "squared_price", "duals", "level", "share", "chain_cost")
         self.next_costate = np.zeros_like(self.elements.costate)
+        kept = np.zeros((2, *trajectory.points.shape))
+        self.kept_points = kept[0]  # where the last line search began
         finite = integers(np.flatnonzero(self.limited[: self.first_worst]))
         self.struct = Struct(
             c_source("chains.c"),
@@ -93,9 +97,10 @@ class Chains:
             costates_known=0,
             floor_excess=self.floor_excess,
             **{"finite": finite, "finite_count": len(finite), "next_costate": self.next_costate},
-            **{"lower": situation.lower, "upper": situation.upper},
+            **{"lower": situation.lower, "upper": situation.upper, "bound_duals": self.bound_duals},
+            successor=integers(layout.successors),
             start_costate=np.zeros_like(self.next_costate),
-            kept_points=np.zeros(2 * trajectory.points.size),
+            kept_points=kept,
             **{
                 "kept_v": np.zeros(2 * layout.size),
                 "kept_costate": np.zeros(2 * self.next_costate.size),
@@ -150,13 +155,9 @@ class Chains:
         self.duals[self.first_worst :] = self.situation.weights
 
     def shift(self) -> None:
-        """The duals move on with the trajectory. Those of the last interval stay as they are."""
-        self.elements.duals[:, :-1] = self.elements.duals[:, 1:]
-        self.elements.costate[:, :-2] = self.elements.costate[:, 1:-1]
-        for duals in (self.bound_duals[:-1], self.duals[self.first_move : self.first_worst]):
-            duals[:] = self.layout.shifted(duals)
+        self.library.shift_multipliers(self.struct.address)
 
-    def _point_limits(self, checks: np.ndarray) -> np.ndarray:
+    def _point_limits(self, checks: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """Low, high, price and squared price, by chain, interval, point and limit."""
         stage, layout = self.stage, self.layout
         shape = (layout.chains, layout.intervals, len(checks), len(stage.rows) + stage.nx)
@@ -170,8 +171,8 @@ class Chains:
         for k, row in enumerate(stage.rows):
             where = np.tile(checks[:, k], (*shape[:2], 1))
             where[:, 0, 0] &= row.on_control
-            where[:, -1, -1] = True
-            share = 1 / max(checks[:, k].sum(), 1)
+            where[:, -1, -1] |= row.terminal
+            share = shares[:, k]
             low[..., k][where], high[..., k][where] = 0.0 if row.equality else -np.inf, 0.0
             price[..., k], squared_price[..., k] = share * row.penalty, share * row.squared_penalty
         return limits

@@ -215,7 +215,14 @@ EXPORT int expand(Condenser *s) {
         c->step[s->free[a]] = s->qp_step[a];
         s->bound_duals[s->free[a]] = s->qp_duals[a];
     }
-    for (int r = 0; r < rows; r++) c->duals[s->working[r]] = s->qp_duals[n + r];
+    for (int r = 0; r < rows; r++) {
+        /* A soft row that only held variables act on is empty in the QP, but still pulls on those. */
+        double *dual = s->qp_duals + n + r;
+        const double value = *dual ? 0 : dot(s->qp_matrix + (size_t)r * n, s->qp_step, n);
+        const double above = value - s->qp_upper[n + r], over = larger(above, s->qp_lower[n + r] - value);
+        if (*dual == 0 && over > 100 * FEASIBLE) *dual = copysign(s->qp_price[n + r] + 2 * s->qp_squared_price[n + r] * over, above);
+        c->duals[s->working[r]] = *dual;
+    }
     for (int i = 0; i < c->size; i++) {
         if (!s->held[i]) continue;
         double slope = s->gradient[i] + dot(s->hessian + i * s->columns, c->step, s->columns);

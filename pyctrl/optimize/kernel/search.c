@@ -19,7 +19,8 @@ EXPORT void keep_step(Chains *c) {
     keep(c->kept_v, e->v, c->step, c->size);
     keep(c->kept_costate, e->costate, c->next_costate, costates);
     add_scaled(c->kept_costate + costates, -1, e->costate, costates);
-    price_defects(c);
+    c->figures[DEFECT_COST] = 0;
+    for (int i = 0; i < costates; i++) c->figures[DEFECT_COST] += c->start_costate[i] * gap(c, i / NX, i % NX);
 }
 
 /* Go a share of the kept step, and assess the point. */

@@ -13,6 +13,8 @@ from pyctrl.optimize.nlp.program import Program, with_entries
 
 NlpSolver = Literal["ipopt", "sqpmethod"]
 
+_STALLED = ("search direction becomes too small", TOO_MANY_ITERATIONS)
+
 
 class _Hook(ca.Callback):
     """A Python function on arrays of nonzeros, as a CasADi function."""
@@ -73,7 +75,9 @@ class Plugin:
         tolerance: float,
         max_iterations: int,
         options: Mapping[str, Any],
+        function_tolerance: float = 0.0,
     ) -> None:
+        self._noise = max(100 * tolerance, function_tolerance)
         self._program, self._max_iterations = program, max_iterations
         self._failures: list[BaseException] = []
         self._remembered: dict[str, tuple[np.ndarray, Any]] = {}
@@ -131,7 +135,22 @@ class Plugin:
         status = str(stats["return_status"]).replace("_", " ").lower()
         iterations = max(stats["iter_count"], 0)
         budget.used += iterations
-        return found["x"].full().ravel(), stats["success"], self._stopped or status, iterations
+        solved, status = stats["success"], self._stopped or status
+        if status in _STALLED and self._is_within_noise(stats.get("iterations", {})):
+            solved, status = True, "solved to acceptable level"
+        return found["x"].full().ravel(), solved, status, iterations
+
+    def _is_within_noise(self, history: Mapping[str, Sequence[float]]) -> bool:
+        """Whether IPOPT's last iterate is as near an optimum as the functions' errors let it tell.
+
+        An unstable plant magnifies those errors in the gradient, but not in the Newton step.
+        """
+        if not history.get("mu"):
+            return False
+        last = {key: values[-1] for key, values in history.items()}
+        newton = len(history["mu"]) > 1 and not last["regularization_size"]
+        stationary = last["inf_du"] <= self._noise or (newton and last["d_norm"] <= self._noise)
+        return stationary and max(last["inf_pr"], last["mu"]) <= self._noise
 
     def _iteration(self, *_: np.ndarray) -> list[bool]:
         """Whether to stop. The solver minds its own limit, and tests for convergence first."""

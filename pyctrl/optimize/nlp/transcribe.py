@@ -53,7 +53,7 @@ class Transcript:
         program.add_linear(self._costs[:, None], self._worst, -1.0)
         program.add_linear(self._worst_row, self._worst, 1.0)
         self.objective_rows = np.concatenate([self._costs, self._penalties, self._worst_row])
-        self._checks = checks
+        self._checks, self._shares = checks, grid.penalty_shares(stage.rows, checks)
         self._add_moves()
         self._add_terminal()
 
@@ -119,7 +119,7 @@ class Transcript:
         stage, grid, program = self._stage, self._grid, self.program
         step, is_end = self._layout.step, point == len(grid.tau) - 1
         checked = np.flatnonzero(self._checks[point]).tolist()
-        rows = [self._limit_rows(k, self._shape, 1 / self._checks[:, k].sum()) for k in checked]
+        rows = [self._limit_rows(k, self._shape, self._shares[point, k]) for k in checked]
         for k, numbers in zip(checked, rows, strict=True):
             if point == 0 and not stage.rows[k].on_control:
                 program.row_upper[numbers[:, 0]] = np.inf  # no input can change the present

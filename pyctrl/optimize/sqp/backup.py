@@ -75,7 +75,7 @@ class WithBackup:
             try_others = self._compare_guesses
         elif not settled:
             try_others = self._rescue
-        elif doubtful and self._small and self._restarts.is_due(outcome.chain_costs.max()):
+        elif doubtful and self._small and self._restarts.is_due(outcome.worst_cost):
             try_others, outcome = self._restart, replace(outcome, iterated=sqp.real_time)
         if try_others:
             self._attempts = [self._attempt("SQP", outcome)]
@@ -132,7 +132,7 @@ class WithBackup:
         self._sqp.return_to(best.iterate)
         rivals = any(not attempt.grade and best.beats(attempt) for attempt in self._attempts)
         self._several_optima |= rivals
-        self._restarts.note(best.outcome.chain_costs.max(), rivals)
+        self._restarts.note(best.outcome.worst_cost, rivals)
         if best.outcome.relaxed or not first.grade:
             return best.outcome
         told = [a for a in self._attempts if a is first or a is best or a.by == "IPOPT"]

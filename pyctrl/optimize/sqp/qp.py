@@ -105,10 +105,21 @@ def _by_daqp(qp: Qp) -> Verdict:
             )
             model.soft_weights(give, give, qp.price, qp.price)
         step, _, flag, details = model.solve()
-        if flag > 0:
+        if flag > 0 and not (
+            start is not None and soft.any() and _overpaid(qp, step, details["lam"])
+        ):
             qp.step[:], qp.duals[:] = step, details["lam"]
             return Verdict.SOLVED
     return Verdict.INFEASIBLE if flag in _DAQP_INFEASIBLE else Verdict.FAILED
+
+
+def _overpaid(qp: Qp, step: np.ndarray, duals: np.ndarray) -> bool:
+    """From a degenerate vertex, DAQP may end with multipliers above their penalties."""
+    above = np.flatnonzero((qp.price > 0) & (np.abs(duals) > 1.001 * qp.price))
+    if not len(above):
+        return False
+    values = np.concatenate([step, qp.matrix @ step])[above]
+    return bool((np.maximum(values - qp.upper[above], qp.lower[above] - values) < 1e-9).any())
 
 
 def _with_slacks(qp: Qp, solver: QpSolver) -> Verdict:

@@ -4,6 +4,8 @@ A trial point must have a lower objective or a lower infeasibility than every po
 From a nearly feasible point, the objective must fall by a share of what the step promised.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from pyctrl.optimize.kernel.chains import Chains, Figure
@@ -42,7 +44,7 @@ class Search:
         curvature = abs(self._gain) / (figures[Figure.STEP_SQUARED] or 1)
         length = 1.0
         if size > _LONGEST_STEP and not chains.stage.linear:
-            length = min(_LONGEST_STEP * max(np.abs(chains.trajectory.points).max(), 1) / size, 1)
+            length = min(_LONGEST_STEP * self._magnitude / size, 1)
         for backtrack in range(_BACKTRACKS):
             finite = chains.try_step(length)
             if finite and (self._accepts(length) or (not backtrack and self._corrects(length))):
@@ -80,6 +82,15 @@ class Search:
             return defects, objective + penalty * violation
         return defects + violation, objective
 
+    @cached_property
+    def _magnitude(self) -> float:
+        """Of the trajectory, which is far above one where nominal values are poor or unused."""
+        return max(float(np.abs(self._chains.kept_points).max()), 1.0)
+
+    def _is_above_ceiling(self, times: float = 1.0) -> bool:
+        excess = self._position()[0] / (times * self._ceiling)
+        return excess > 1 and excess > self._magnitude / 2
+
     def _accepts(self, length: float) -> bool:
         (infeasibility, objective), (before, objective_before) = self._position(), self._start
         objective -= _NOISE * (1 + abs(objective))
@@ -89,7 +100,7 @@ class Search:
             margin = _MARGIN * other
             return infeasibility < other - margin or objective <= its_objective - margin
 
-        if infeasibility > self._ceiling or not all(passes(*entry) for entry in self._filter):
+        if self._is_above_ceiling() or not all(passes(*entry) for entry in self._filter):
             return False
         # A filter alone would let the iterates wander between the basins of a rugged cost, on gains
         # that vanish when the defects are closed, or on a little feasibility at any price.
@@ -112,7 +123,7 @@ class Search:
         accepted = False
         for _ in range(0 if chains.stage.linear else min(_CORRECTIONS, subproblem.left - 1)):
             before = self._position()[0]
-            if before > 10 * self._ceiling:
+            if self._is_above_ceiling(10):
                 break
             verdict = subproblem.solve(_CORRECTION_DAMPING + 10 * self.damping)
             if verdict is not Verdict.SOLVED or subproblem.penalty != penalty:

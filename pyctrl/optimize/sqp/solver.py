@@ -19,8 +19,11 @@ _NEWTON_TOLERANCE, _REAL_TIME_NEWTON_TOLERANCE = 1e-5, 1e-2
 # A point counts as optimal with this many times the tolerance, if it stays so for some iterations.
 _ACCEPTABLE, _ACCEPTABLE_ITERATIONS = 100, 3
 _SADDLE_PUSH = 1e-2
-# In real time, a step this short is taken unseen, and a defect this small is left to the next.
-_REAL_TIME_STEP, _REAL_TIME_DEFECT = 0.05, 5e-3
+_NO_PROGRESS = "no step makes progress"
+# In real time, a step must shrink the residuals by this factor, and leave no larger defect.
+_CONTRACTION, _REAL_TIME_DEFECT = 0.5, 5e-3
+# To look costs as much as the step. So a few in a row go unseen, if they are like one that passed.
+_MOST_UNSEEN, _SHORTEST_SEEN, _LONGEST_UNSEEN = 9, 1e-4, 0.2
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,7 @@ class Sqp:
         self._newton.passes = 1 if chains.stage.linear else _NEWTON_PASSES
         self._multipliers = (chains.duals, chains.bound_duals, chains.elements.costate)
         self._warm = False
+        self._trusted_size, self._unseen = _SHORTEST_SEEN, 0
 
     def forget(self) -> None:
         self._chains.forget()
@@ -105,32 +109,46 @@ class Sqp:
         solved = subproblem.solve(0.0) is Verdict.SOLVED and not subproblem.penalty
         if solved and (self._form.exact or not self._form.has_negative_curvature()):
             chains.find_costates()
-            short = figures[Figure.STEP_SIZE] <= _REAL_TIME_STEP
-            if (short and figures[Figure.INHERITED_DEFECT] <= _REAL_TIME_DEFECT) or self._holds():
+            size, self._unseen = figures[Figure.LEADING_STEP], self._unseen + 1
+            clean = figures[Figure.INHERITED_DEFECT] <= _REAL_TIME_DEFECT
+            if clean and size <= self._trusted_size and self._unseen <= _MOST_UNSEEN:
                 return True
-        self._newton.tolerance = _NEWTON_TOLERANCE
+            self._unseen = 0
+            if self._step_contracts():
+                self._trusted_size = min(max(self._trusted_size, 4 * size), _LONGEST_UNSEEN)
+                return True
+        self._trusted_size, self._newton.tolerance = _SHORTEST_SEEN, _NEWTON_TOLERANCE
         chains.assess()
         return False
 
-    def _holds(self) -> bool:
-        """Look at the point that the step leads to, and go back."""
+    def _step_contracts(self) -> bool:
+        """Look at the residuals where the step leads, and go back.
+
+        An economic plan remakes its end at every sample, which the first input hardly feels.
+        """
         chains, figures = self._chains, self._chains.figures
         chains.measure_optimality(0.0)
         start, costs = chains.trajectory.copy(), chains.chain_cost.copy()
-        before = figures[Figure.OBJECTIVE]
-        expected = abs(figures[Figure.LINEAR_OBJECTIVE] - before)
+        goal = max(_CONTRACTION * self._optimality_error(), self._tolerance**0.5)
         chains.add_step()
-        holds = chains.assess() and figures[Figure.INFEASIBILITY] <= _REAL_TIME_DEFECT
+        contracts = (
+            chains.assess()
+            and figures[Figure.LEADING_DEFECT] <= _REAL_TIME_DEFECT
+            and figures[Figure.INFEASIBILITY] <= _LONGEST_UNSEEN
+        )
+        if contracts:
+            chains.curve()
+            chains.measure_optimality(0.0)
+            contracts = self._dual_error() <= goal
         chains.trajectory.assign(start)
         chains.chain_cost[:] = costs
-        rise = figures[Figure.OBJECTIVE] - before
-        return bool(holds and rise <= 2 * expected + _REAL_TIME_DEFECT * abs(before))
+        return bool(contracts)
 
     def _converge(self, damped: bool) -> str:
         """Iterate until the chains hold the last step. Gives the reason if that fails."""
         chains, subproblem, figures = self._chains, self._subproblem, self._chains.figures
         tolerance, linear = self._tolerance, chains.stage.linear
-        search, acceptable = None, 0
+        search, acceptable, stalled = None, 0, 0
         if damped:
             search = Search(chains, subproblem, damped)
         while True:
@@ -159,21 +177,28 @@ class Sqp:
                 if size**2 > tolerance:
                     chains.drop_step()  # along a flat direction it may be long, and is not checked
                 return ""
+            stalled = stalled + 1 if size <= tolerance and not acceptable else 0
+            if stalled > _ACCEPTABLE_ITERATIONS:
+                self._remember_if_feasible()
+                return _NO_PROGRESS
             if linear and subproblem.count == 1:
                 chains.assess()  # the first pass moved the points, and had the cost to first order
             self._remember_if_feasible()
             search = search or Search(chains, subproblem, damped)
             if not search.advance() and error > _ACCEPTABLE * tolerance:
-                return "no step makes progress"
+                return _NO_PROGRESS
             if error <= _ACCEPTABLE * tolerance:
                 search.damping = 0.0
 
     def _optimality_error(self) -> float:
-        """The largest residual of the KKT conditions. As in IPOPT, large multipliers scale it."""
-        figures = self._chains.figures
-        stationarity = figures[Figure.STATIONARITY] / max(figures[Figure.LARGEST_MULTIPLIER], 1)
-        primal = figures[Figure.DEFECTS if self._subproblem.penalty else Figure.INFEASIBILITY]
-        return float(max(stationarity, figures[Figure.COMPLEMENTARITY], primal))
+        """The largest residual of the KKT conditions."""
+        primal = Figure.DEFECTS if self._subproblem.penalty else Figure.INFEASIBILITY
+        return max(self._dual_error(), self._chains.figures.item(primal))
+
+    def _dual_error(self) -> float:
+        """As in IPOPT, stationarity is relative to the multipliers where they are large."""
+        stationarity, complementarity, multiplier = self._chains.figures[-3:].tolist()
+        return float(max(stationarity / max(multiplier, 1), complementarity))
 
     def _leave_saddle(self) -> None:
         """The conditions hold, but the cost curves down. Push the inputs, and descend."""
