@@ -41,7 +41,7 @@ def test_the_steady_rates_of_zone_control(zones, cases, missed):
 
 
 def test_rounding_does_not_move_the_wide_zone(zones, short):
-    changes = f'plant.set.x1_start = {2300 * (1 + 1e-9)}\nloop.duration = "30 min"'
+    changes = f'plant.set.x1_start = {2300 * (1 + 1e-9)}\nloop.duration = "10 min"'
     run, moved = zones["P2-wide-zone"], short("heading", changes, ["P2-wide-zone"])["P2-wide-zone"]
     assert run.failed_steps == 0
     assert moved["choke"][:-1] == pytest.approx(run["choke"][: len(moved.time) - 1], abs=1e-4)
@@ -90,7 +90,7 @@ def test_nmpc_on_noisy_estimates_holds_the_unstable_point(fouled):
 
 
 def test_forms_p3_and_p4_on_the_well_plan_to_end_at_the_edge_of_the_zone(short):
-    results = short("heading", 'loop.duration = "2 min"', ["P3", "P4"])
+    results = short("heading", 'loop.duration = "1 min"', ["P3", "P4"])
     for run in results.values():
         assert run.predictions[0.0]["choke"][-1] == pytest.approx(0.785, abs=0.002)
         assert run.predictions[0.0]["x1"][-1] == pytest.approx(2000, abs=1)

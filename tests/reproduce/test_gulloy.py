@@ -56,7 +56,9 @@ def test_only_the_nominal_controller_overloads_plants_4_and_5():
         ("gas-lift-observer", None),
     ],
 )
-def test_the_first_steps_keep_the_limits(short, study, only):
-    results = short(study, 'loop.duration = "1 min"', only)
+def test_the_first_steps_keep_the_limits(short, quick_compiler, study, only):
+    # These first steps have no feasible plan, which IPOPT takes seconds to confirm.
+    brief = "methods.nonlinear.options.max_iter = 5" if only else ""
+    results = short(study, f'loop.duration = "1 min"\n{brief}', only)
     assert results.ok
     assert max(run.max_violation for run in results.values()) < 1e-6

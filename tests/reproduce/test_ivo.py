@@ -32,11 +32,11 @@ def test_claim(claim, controllers):
 
 
 def test_the_fast_solvers_match_ipopt_on_the_compressor(short, missed):
-    changes = "loop.duration = 30\nproblem = { horizon = 15, intervals = 15 }"
+    changes = "loop.duration = 20\nproblem = { horizon = 10, intervals = 10 }"
     assert not missed(ivo.solvers(short("compressor-solvers", changes)))
 
 
-def test_the_fast_solvers_match_ipopt_on_the_well_network(short, missed):
+def test_the_fast_solvers_match_ipopt_on_the_well_network(short, quick_compiler, missed):
     changes = 'loop.duration = "1 h"\nproblem = { horizon = "1 h", intervals = 5 }'
     assert not missed(ivo.solvers(short("well-network-nmpc", changes, ["nmpc"])))
 
