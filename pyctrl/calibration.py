@@ -60,7 +60,7 @@ def fit(
             model = (
                 with_values(subject, values)
                 if isinstance(subject, Model)
-                else load_model(belief, study.folder, values)
+                else load_model(belief, study.folder, values, tables)
             )
         read = _read(table, Path() if logs else study.folder, model)
         if output is not None:
@@ -105,6 +105,7 @@ def _write(found: Fit, origin: dict[str, Any], folder: ResultFolder) -> None:
     folder.write("fit.json", partial(write_json, found.summary() | {"versions": versions()}))
     if found.ok:
         folder.write_text("fitted.toml", export.study_text(found, origin, folder.path))
+    if found.ok and not found.model.equations.fmu:
         folder.write_text(f"{export.class_name(found)}.mo", export.modelica_text(found))
     folder.write_text("report.html", report_html(found))
     folder.require_all()

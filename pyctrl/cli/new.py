@@ -17,7 +17,7 @@ from pyctrl.core.progress import announce, shown_on_terminal
 def new(
     source: Annotated[
         str,
-        typer.Argument(metavar="SOURCE", help="A .mo file, a package folder or a bundled class."),
+        typer.Argument(metavar="SOURCE", help="A .mo or .fmu file, a package or a bundled class."),
     ],
     model: ClassName = None,
     assignments: Assignments = None,
@@ -28,27 +28,25 @@ def new(
     flattener: Flattener = "auto",
 ) -> None:
     """Write a commented study for a model, which runs as it is."""
-    from pyctrl.model import load
+    from pyctrl.model.source import find_source
     from pyctrl.study.json_schema import FILE_NAME, schema_text
+    from pyctrl.study.schema import ModelTable
+    from pyctrl.study.subject import load_model
     from pyctrl.study.template import has_task, study_text
 
-    if is_fmu(source):
-        raise InputError(
-            f"The methods need equations, and {source} has none. Name a Modelica model of it, and "
-            "then give the FMU as 'fmu' under [plant]."
-        )
     values = settings(assignments)
     with shown_on_terminal():
-        announce(f"Importing {source}")
-        loaded = load(source, model, set=values, flattener=flattener)
+        key, name = ("fmu", None) if is_fmu(source) else ("source", find_source(source, model).name)
+        given = source if Path(source).exists() or not name else None
+        origin = ModelTable.model_validate({key: given, "name": name, "flattener": flattener})
+        loaded = load_model(origin, Path(), values, {})
         short = re.sub(r"\W+", "_", loaded.name.rpartition(".")[2]).strip("_")
         path = output or Path(f"{short or 'study'}.toml")
         taken = InputError(f"{path} exists already. Name another file with -o, or delete it.")
         if os.path.lexists(path):
             raise taken
         announce("Trying the model")
-        file = seen_from(path.parent, Path(source)) if Path(source).exists() else None
-        table = {"source": file, "name": loaded.name, "set": values}
+        table = {key: given and seen_from(path.parent, Path(given)), "name": name, "set": values}
         table |= {} if flattener == "auto" else {"flattener": flattener}
         if not create_text(path, study_text(loaded, table)):
             raise taken

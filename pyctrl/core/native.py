@@ -3,6 +3,7 @@
 import functools
 import os
 import platform
+import re
 import shlex
 import sys
 import tempfile
@@ -13,12 +14,13 @@ from pathlib import Path
 import casadi as ca
 
 from pyctrl.core.batch import usable_threads
-from pyctrl.core.cache import cached_file, digest
+from pyctrl.core.cache import cache_folder, cached_file, digest
 from pyctrl.core.compiler import LIBRARY_SUFFIX, compile_library, compile_object, compiler_command
 
 # In characters. Above these, optimising harder takes longer than it saves.
 _LARGE_SOURCE = 1_500_000  # from -O3 down to -O1
 _LONG_FUNCTIONS = 600_000  # straight-line code gains little past -O1, and goes down to -O0
+_CALL = re.compile(r"\bcalled_([0-9a-f]{24})_")
 
 
 def native_library(files: Mapping[str, str], linked: Sequence[str] = ()) -> Path:
@@ -34,9 +36,29 @@ def native_library(files: Mapping[str, str], linked: Sequence[str] = ()) -> Path
     def build(library: Path) -> None:
         with ThreadPoolExecutor(usable_threads()) as pool:
             objects = list(pool.map(lambda unit: _object_file(*unit), keyed))
+        called = {key for code in (*files.values(), *linked) for key in _CALL.findall(code)}
+        objects += [cache_folder() / "native" / (key + LIBRARY_SUFFIX) for key in sorted(called)]
         compile_library(objects, library, _user_flags())
 
     return cached_file("native", digest(*(key for key, _, _ in keyed)) + LIBRARY_SUFFIX, build)
+
+
+def callable_library(files: Mapping[str, str]) -> tuple[str, Path]:
+    """A library that names its functions with the macro `PREFIX`. Also gives that prefix.
+
+    Code that calls these functions is linked to it.
+    """
+    key = _key(files, "-O2")
+    first, prefix = next(iter(files)), f"called_{key}_"
+    texts = {**files, first: f"#define PREFIX {prefix}\n{files[first]}"}
+
+    def build(library: Path) -> None:
+        # The name that others record is its final one, and not that of the scratch file.
+        final = cache_folder() / "native" / (key + LIBRARY_SUFFIX)
+        flags = ["-install_name", str(final)] if sys.platform == "darwin" else []
+        compile_library([_object_file(key, texts, "-O2")], library, flags + _user_flags())
+
+    return prefix, cached_file("native", key + LIBRARY_SUFFIX, build)
 
 
 def _flags(level: str) -> list[str]:

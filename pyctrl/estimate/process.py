@@ -108,7 +108,8 @@ class Process:
         self.substeps = substeps or self._enough_substeps()
         self._only_radau = substeps is not None
         # Whether `ode` and `readings` say it all, and are short enough to compile for vectors.
-        self.in_lanes = not self.nz and functions[0].n_instructions() + ca.n_nodes(self.ode) < _LONG
+        is_short = functions[0].n_instructions() + ca.n_nodes(self.ode) < _LONG
+        self.in_lanes = is_short and not (self.nz or e.fmu)
 
     def given(self, time: float, inputs: Mapping[str, float]) -> np.ndarray:
         """The time and the inputs as one row. An input that is left out has its start value."""

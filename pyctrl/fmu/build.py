@@ -78,6 +78,8 @@ def build(
 ) -> Built:
     from pyctrl.fmu.builtin.package import compile_fmu
 
+    if fmu := model.equations.fmu:
+        return Built(fmu, "")
     if wants_omc(backend):
         try:
             return _by_omc(model, backend, starts or {})

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property
+from pathlib import Path
 from typing import Literal
 
 import casadi as ca
@@ -138,6 +139,8 @@ class Equations:
     events: Events | None = None
     with_events: "Equations | None" = None
     held: tuple[str, ...] = ()
+
+    fmu: Path | None = None  # the FMU that the expressions call, where there is no source for them
 
     @cached_property
     def lags(self) -> tuple[str, ...]:

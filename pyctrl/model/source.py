@@ -115,7 +115,7 @@ def _locate(source: str | os.PathLike[str], name: str | None) -> Source:
     if path.suffix.lower() == ".fmu":
         raise InputError(
             f"{path.name} is an FMU, and holds no equations. Name the Modelica source. "
-            "An FMU can be simulated, or be the fmu in [plant]."
+            "In a study, give an FMU as 'fmu' in [model] or [plant]."
         )
     if path.is_file() or (path / "package.mo").is_file():
         file, scope = _enclosing_package(path.absolute())

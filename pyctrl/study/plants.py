@@ -6,49 +6,47 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pyctrl.core.errors import InputError, RunError, warn_once
+from pyctrl.core.errors import InputError, RunError
 from pyctrl.core.options import dotted
 from pyctrl.fmu.build import wants_omc
 from pyctrl.fmu.links import links_between
 from pyctrl.model import Flattener, Model
 from pyctrl.model.loading import load_source
-from pyctrl.model.refusals import NotImportable
 from pyctrl.model.settings import without_subscripts
 from pyctrl.model.source import Source
+from pyctrl.study.black_box import black_box, gives_rates
 from pyctrl.study.methods import read_methods
 from pyctrl.study.observation import read_estimators
-from pyctrl.study.schema import ModelTable, PlantTable, StudyFile
-from pyctrl.study.source_plant import plant_of_source
+from pyctrl.study.schema import ModelTable, StudyFile
 from pyctrl.study.stand_in import linear_stand_in
-from pyctrl.study.subject import load_model, source_of
+from pyctrl.study.subject import model_or_plant, noted, of_source, ready_made, source_of
 from pyctrl.study.truth import TruePlant
 
 _LINEAR_KINDS = ("fixed", "pi", "linear_mpc", "kalman")
 
 
 def read_model(file: StudyFile, folder: Path) -> Model:
-    """A class that OpenModelica builds, but that cannot be imported, gives a linear model."""
-    table, values = file.model, dotted(file.model.set)
-    if table.fmu:
-        plant = _ready_made(folder / table.fmu, file.plant).with_values(values)
-        return linear_stand_in(plant.at_steady_state() if table.start == "steady" else plant)
-    try:
-        return load_model(table, folder, values)
-    except NotImportable as refusal:
-        if not wants_omc(file.plant.backend):
-            raise
-        _require_no_equations_needed(file, refusal)
-        plant = _of_source(source_of(table, folder), values, file)
-        warn_once(note := f"The methods get only a linear model of the FMU. {refusal}")
-    model = linear_stand_in(plant.at_steady_state() if table.start == "steady" else plant)
-    return replace(model, equations=replace(model.equations, fallback=note))
+    """An FMU, or a class that only OpenModelica can read, is called or else linearised."""
+    table = file.model
+    found = model_or_plant(table, folder, dotted(table.set), file.plant)
+    if isinstance(found, Model):
+        return found
+    plant, why = found
+    plant = plant.at_steady_state() if table.start == "steady" else plant
+    if gives_rates(plant) and not _is_linear_enough(file):
+        return noted(black_box(plant, file.model_dump(exclude_unset=True)), why)
+    model, note = linear_stand_in(plant), "The methods get only a linear model of the FMU."
+    if not why and _is_linear_enough(file):
+        return model
+    why = why or "It offers only co-simulation, which gives no rates."
+    return noted(replace(model, equations=replace(model.equations, fallback=note)), why)
 
 
 def read_plant(file: StudyFile, folder: Path, believed: Model) -> TruePlant:
     table = file.plant
     inherited, own = dotted(file.model.set), dotted(table.set)
     if fmu := table.fmu or (None if table.source or table.name else file.model.fmu):
-        plant = _ready_made(folder / fmu, table)
+        plant = ready_made(folder / fmu, table)
         names, units = dotted(table.names), dotted(table.units)
         links = links_between(believed.variables, plant.variables, names, units)
         plant = replace(plant, links=links)
@@ -63,24 +61,13 @@ def read_plant(file: StudyFile, folder: Path, believed: Model) -> TruePlant:
         plant = TruePlant.of_model(model, table.backend, table.tolerance)
         return replace(plant, max_step=table.max_step)
     variables = _declared(source, file) if is_other and inherited else None
-    plant = _of_source(source, _laid_over(inherited, own, variables), file)
+    plant = of_source(source, _laid_over(inherited, own, variables), table, flattener)
     for name in links_between(believed.variables, plant.variables, {}, {}):
         raise InputError(
             f"'{name}' is in {plant.variables[name].unit}, but in {believed[name].unit} in the "
             "model. Give both one unit, or build an FMU of the plant and name that."
         )
     return plant
-
-
-def _ready_made(fmu: Path, table: PlantTable) -> TruePlant:
-    return TruePlant(fmu, {}, table.tolerance, None, table.time_limit, max_step=table.max_step)
-
-
-def _of_source(source: Source, values: Mapping[str, Any], file: StudyFile) -> TruePlant:
-    table = file.plant
-    plant = plant_of_source(source, values, table.backend, _flattener(file))
-    time_limit = table.time_limit if plant.compiled else None  # it may call any C code
-    return replace(plant, tolerance=table.tolerance, max_step=table.max_step, time_limit=time_limit)
 
 
 def _flattener(file: StudyFile) -> Flattener:
@@ -96,21 +83,13 @@ def _declared(source: Source, file: StudyFile) -> Mapping[str, Any]:
     return load_source(source, {}, _flattener(file)).variables
 
 
-def _require_no_equations_needed(file: StudyFile, refusal: NotImportable) -> None:
+def _is_linear_enough(file: StudyFile) -> bool:
     methods = read_methods(file.methods, file.problem)
     used = {method.loop.estimator for method in methods}
-    kinds = {f"methods.{method.family}": method.kind for method in methods}
-    kinds |= {
-        f"estimators.{n}": dict(e)["kind"]
-        for n, e in read_estimators(file.estimators).items()
-        if n in used
-    }
-    for where, kind in kinds.items():
-        if kind not in _LINEAR_KINDS:
-            raise NotImportable(
-                f"{refusal} {where} needs the equations. OpenModelica can still build the class: "
-                "name it in [plant], with a simpler class in [model]."
-            ) from None
+    estimators = read_estimators(file.estimators)
+    kinds = [method.kind for method in methods]
+    kinds += [dict(settings)["kind"] for name, settings in estimators.items() if name in used]
+    return all(kind in _LINEAR_KINDS for kind in kinds) and not file.diagnosis
 
 
 def _other_class(file: StudyFile, folder: Path) -> ModelTable:

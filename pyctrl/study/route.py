@@ -14,7 +14,7 @@ from pyctrl.study.truth import TruePlant
 
 @dataclass(frozen=True)
 class Route:
-    flattener: str  # empty where the methods have only a linear model of the FMU
+    flattener: str  # empty where the methods' model comes from the FMU
     backend: str  # empty for a ready-made FMU
     check: str  # a sentence
     independent: bool  # whether the check was made, on an FMU that owes nothing to the import

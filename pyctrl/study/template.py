@@ -49,7 +49,8 @@ kind = "linear_mpc"
 
 def _model(model: Model, table: Mapping[str, Any]) -> str:
     lines = ["[model]    # what the methods believe"]
-    lines += [_entry(key, table[key]) for key in ("source", "name", "flattener") if table.get(key)]
+    keys = ("fmu", "source", "name", "flattener")
+    lines += [_entry(key, table[key]) for key in keys if table.get(key)]
     lines += [f"set.{_entry(name, value)}" for name, value in table["set"].items()]
     for variable in _parameters(model)[:_MOST_PARAMETERS]:
         if variable.name not in model.changes:

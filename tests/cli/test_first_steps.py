@@ -69,7 +69,6 @@ def test_inspect_reads_a_model_and_its_fmu_alike(run):
         assert [area[key] for key in ("start", "unit", "minimum", "maximum")] == [1, "m2", 0, None]
     assert found["fmu"]["version"] == "2.0"
     assert run("inspect Tank.fmu --set area=2").status == 2
-    assert "under [plant]" in run("new Tank.fmu").err
 
 
 @pytest.mark.usefixtures("quick_compiler")

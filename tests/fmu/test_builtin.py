@@ -1,6 +1,7 @@
 """Built-in FMUs as other importers see them."""
 
 import ctypes
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -160,13 +161,14 @@ def test_relations_are_frozen_between_events(write, tmp_path):
     text = "model M Real x(start=0, fixed=true); equation der(x) = if x > 0 then 2 else 1; end M;"
     folder = fmpy.extract(build_fmu(load(write("M.mo", text)), "builtin"), tmp_path / "m")
     description = fmpy.read_model_description(folder)
-    m, count = fmpy.instantiate_fmu(folder, description, "ModelExchange"), 1
+    m = fmpy.instantiate_fmu(folder, description, "ModelExchange")
+    count = description.numberOfEventIndicators
     x, rate, signs = (ctypes.c_double * 1)(1), (ctypes.c_double * 1)(), (ctypes.c_double * count)()
 
     def after_event():
         m.newDiscreteStates()
         m.enterContinuousTimeMode()
-        m.getEventIndicators(signs, description.numberOfEventIndicators)
+        m.getEventIndicators(signs, count)
         return signs[0]
 
     m.setupExperiment()
@@ -185,11 +187,18 @@ def test_relations_are_frozen_between_events(write, tmp_path):
 
 
 def test_the_sources_of_two_fmus_link_together(fmu, tmp_path):
-    objects = []
+    """FMPy's copy of the standard's header adds no prefix, so that is put back."""
+    headers, objects = shutil.copytree(f"{fmpy.__path__[0]}/c-code", tmp_path / "headers"), []
+    plain = (headers / "fmi2Functions.h").read_text()
+    prefixed = "#define fmi2FullName(name) JOIN(FMI2_FUNCTION_PREFIX, name)"
+    joins = "#define JOIN(a, b) JOINED(a, b)\n#define JOINED(a, b) a##b\n"
+    (headers / "fmi2Functions.h").write_text(
+        joins + plain.replace("#define fmi2FullName(name) name", prefixed)
+    )
     for name in ("Lag", "Loop"):
         folder = Path(fmpy.extract(fmu(name), tmp_path / name))
         (files,) = fmpy.read_model_description(folder).buildConfigurations[0].sourceFileSets
-        flags = [f"-I{fmpy.__path__[0]}/c-code", f"-DFMI2_FUNCTION_PREFIX={name}_", "-O0"]
+        flags = [f"-I{headers}", f"-DFMI2_FUNCTION_PREFIX={name}_", "-O0"]
         for file in files.sourceFiles:
             objects.append(folder / f"{file}.o")
             compile_object(folder / "sources" / file, objects[-1], flags)

@@ -136,7 +136,8 @@ def test_a_set_input_is_an_event(interface, model_of):
 @pytest.mark.parametrize("more", ["n = 0;", "when time > 3 then n = 1; end when;"])
 def test_chattering_stops_with_the_conditions_name(more, interface, model_of):
     model = model_of(
-        f"Real x(start=1, fixed=true); Integer n;\nequation der(x) = if x > 0 then -1 else 1;\n{more}"
+        "Real x(start=1, fixed=true); Integer n;\n"
+        f"equation der(x) = if x > 0 then -1 else 1;\n{more}"
     )
     with (
         Plant(build_fmu(model, "builtin"), interface=interface) as plant,

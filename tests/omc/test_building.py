@@ -218,6 +218,19 @@ def test_real_water_simulates_from_its_source():
 
 
 @needs_omc
+def test_nmpc_holds_the_temperature_of_real_water():
+    try:
+        find_source(HERE / "Heated.mo")
+    except InputError:
+        pytest.skip("the Modelica Standard Library is not installed")
+    problem = {"horizon": 300, "intervals": 10, "minimize": "(T - 320)^2", "controls": {"heat": {}}}
+    study = {"problem": problem, "loop": {"duration": 600}, "methods": {"nmpc": {"kind": "nmpc"}}}
+    run = pyctrl.compare({"model": {"source": str(HERE / "Heated.mo")}, **study})["nmpc"]
+    assert (run.failed_steps, run["T"][-1]) == (0, pytest.approx(320, abs=0.01))
+    assert run["heat"][-1] == pytest.approx(0.2 * 4180 * (320 - 293.15), rel=2e-3)
+
+
+@needs_omc
 @pytest.mark.parametrize("name", ["Textbook.CoupledTanks", "OilGas.Systems.WellNetwork"])
 def test_the_back_ends_agree_on_bundled_plants(name):
     theirs, ours = (

@@ -18,8 +18,7 @@ def class_name(fit: Fit) -> str:
 
 def study_text(fit: Fit, table: dict[str, Any], folder: Path) -> str:
     """`table` is `[model]` with an absolute source, and `folder` is where the text will be."""
-    if "source" in table:
-        table = table | {"source": seen_from(folder, Path(table["source"]))}
+    table = table | {k: seen_from(folder, Path(table[k])) for k in ("source", "fmu") if k in table}
     table = table | {"set": table.get("set", {}) | fit.parameters}
     hint = '# To use it, begin a study with: extends = "path/to/fitted.toml"\n'
     return hint + tomli_w.dumps({"model": table})

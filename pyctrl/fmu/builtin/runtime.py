@@ -47,7 +47,7 @@ def routines(text: str) -> str:
     general = general.replace('#ifdef __cplusplus\nextern "C" {\n#endif\n', "")
     # Each file has its own copy, so that the sources of two FMUs link together.
     return re.sub(
-        r"^(?=(?:casadi_real|casadi_int|void|int) casadi_\w+\()",
+        r"^(?=(?:casadi_real|casadi_int|void|int)\*? casadi_\w+\()",
         "static inline ",
         general,
         flags=re.M,

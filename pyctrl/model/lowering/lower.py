@@ -6,7 +6,7 @@ from typing import Any
 
 import casadi as ca
 
-from pyctrl.core.errors import InputError
+from pyctrl.core.errors import InputError, listing
 from pyctrl.model.equations import Assertion, Declaration, Equations
 from pyctrl.model.language import tree
 from pyctrl.model.language.values import Value, column, element_names, entries, scalars
@@ -27,7 +27,7 @@ from pyctrl.model.lowering.scalarize import (
     with_late_parameters,
 )
 from pyctrl.model.lowering.semi_linear import with_semi_linear_pairs
-from pyctrl.model.lowering.structure import require_regular
+from pyctrl.model.lowering.structure import misfits, require_regular
 from pyctrl.model.lowering.switches import sort_switches
 
 _DEFAULTS = {"start": 0.0, "min": -math.inf, "max": math.inf, "nominal": 1.0}
@@ -251,6 +251,12 @@ class _Lowering:
             and name in own_starts
         ]
         constraints = [Residual(value, self._flat.name) for value in entries(alg)]
+        if lost := misfits(incidence(constraints, entries(z)))[0]:
+            raise InputError(
+                f"{self._flat.name}: Once its constants are put in, no equation determines "
+                f"{listing(z[k].name() for k in lost)}, so states are tied through a condition. "
+                "Put a resistance between the volumes or the pressure sources."
+            )
         unknowns = entries(ca.vertcat(x, z))
         needed, surplus = without_surplus(conditions, constraints, unknowns)
         solution = solve_initial(

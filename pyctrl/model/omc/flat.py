@@ -66,6 +66,8 @@ class FlatReader:
         return self._model(self.variables, empty, empty)
 
     def model(self) -> tree.FlatModel:
+        if not self._printed.scalar:
+            raise Unreadable(f"OpenModelica cannot print the equations of {self._name} as scalars.")
         self._parser.at = self._sections_start
         running, initial = self._sections()
         variables = dict(self.variables)
@@ -156,6 +158,9 @@ class FlatReader:
         def attribute() -> tuple[str, tree.Expression]:
             parser.took("each")
             name = parser.take()
+            if parser.tokens[parser.at] == "(":  # a field of a record
+                self._modification()
+                return name, parser.expression() if parser.took("=") else tree.Literal(0)
             parser.expect("=")
             return name, parser.expression()
 

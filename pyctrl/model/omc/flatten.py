@@ -23,7 +23,10 @@ from pyctrl.model.source import Source
 
 FLATTEN_SECONDS = 3600
 
-_OPTIONS = "--baseModelica --baseModelicaOptions=scalarize -d=printStructuralParameters"
+_OPTIONS = "--baseModelica -d=printStructuralParameters"
+_SCALAR_OPTIONS = "--baseModelica --baseModelicaOptions=scalarize -d=printStructuralParameters"
+# omc fails so on valid records with arrays, such as the state of moist air, if it is to scalarize.
+_CANNOT_SCALARIZE = re.compile(r"Type mismatch in binding .* expected array dimensions \[\]")
 _STRUCTURAL = re.compile(r"structural parameters?[^:]*: (.*)", re.IGNORECASE | re.DOTALL)
 _ELEMENTWISE = re.compile(r"\.[*/]")
 _EXPERIMENT = ("StartTime", "StopTime", "Tolerance", "Interval")
@@ -48,7 +51,9 @@ def printed_by(omc: Omc, source: Source, *, substituted: bool, detailed: bool = 
     return Printed.of(stored)
 
 
-def _ask(omc: Omc, source: Source, substitutes: dict[str, str]) -> dict[str, Any]:
+def _ask(
+    omc: Omc, source: Source, substitutes: dict[str, str], scalar: bool = True
+) -> dict[str, Any]:
     require_modest_sizes(source)
     with scripted(source) as script:
         if substitutes:
@@ -56,7 +61,7 @@ def _ask(omc: Omc, source: Source, substitutes: dict[str, str]) -> dict[str, Any
         for name, text in substitutes.items():
             script.load_text(text, f"{name}.mo")
         root = script.root()
-        script.set_options(_OPTIONS)
+        script.set_options(_SCALAR_OPTIONS if scalar else _OPTIONS)
         for call, file in (("instantiateModel", "flat.mo"), ("getModelInstance", "instance.json")):
             result = script.require(f"{call}({root})", 'result == ""')
             script.require(f'writeFile("{file}", {result})')
@@ -66,6 +71,8 @@ def _ask(omc: Omc, source: Source, substitutes: dict[str, str]) -> dict[str, Any
             listed = (script.folder / "instance.json").read_text(encoding="utf-8", errors="replace")
             instance = json.loads(listed, strict=False)
         except (OSError, ValueError):
+            if scalar and _CANNOT_SCALARIZE.search(outcome.output):
+                return _ask(omc, source, substitutes, scalar=False)
             raise _failure(omc, script, outcome) from None
         components = components_of(instance, lambda file: str(script.original(file)))
     own = {WRAPPER, *(str(path) for path in source.texts)}
@@ -81,6 +88,7 @@ def _ask(omc: Omc, source: Source, substitutes: dict[str, str]) -> dict[str, Any
     return {
         "name": source.name,
         "text": text,
+        "scalar": scalar,
         "components": {name: vars(component) for name, component in components.items()},
         "structural": [name for found in lists if found for name in _names_in(found[1])],
         "description": instance.get("comment", ""),

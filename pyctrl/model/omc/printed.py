@@ -14,6 +14,7 @@ class Printed:
     structural: list[str]  # the parameters whose values omc has used
     description: str
     experiment: dict[str, float]
+    scalar: bool = True  # whether the text has no arrays or records; else only declarations count
     # Asked for only where the text leaves a function in doubt.
     field_bindings: dict[str, dict[str, Any]] = field(default_factory=dict)
     without_elementwise: list[str] = field(default_factory=list)

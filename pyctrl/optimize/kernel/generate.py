@@ -63,8 +63,27 @@ def _generated(point: ca.Function, nx: int, grid: Grid, start_evaluated: bool) -
         _description("path", path),
         _description("terminal", terminal),
     ]
-    linked = [generated_code(piece) for piece in pieces]
+    linked = [_with_own_memory(piece) for piece in pieces]
     return Generated(sizes=sizes, header="\n".join(header) + "\n", linked=linked)
+
+
+def _with_own_memory(functions: list[ca.Function]) -> str:
+    """The kernel passes no work arrays, which only calls of an FMU need."""
+    code = generated_code(functions)
+    for f in (f for f in functions if f.find_functions()):
+        entry = f"CASADI_SYMBOL_EXPORT int {f.name()}("
+        code = code.replace(entry, f"static int {f.name()}_inner(")
+        code += f"""
+int {f.name()}(const double **given, double **results, long long *unused, double *none, int mem) {{
+    const double *arg[{f.sz_arg()}];
+    double *res[{f.sz_res()}], w[{f.sz_w() + 1}];
+    long long iw[{f.sz_iw() + 1}];
+    for (int k = 0; k < {f.n_in()}; k++) arg[k] = given[k];
+    for (int k = 0; k < {f.n_out()}; k++) res[k] = results[k];
+    return {f.name()}_inner(arg, res, iw, w, mem);
+}}
+"""
+    return code
 
 
 def _padded(width: int) -> int:

@@ -41,7 +41,8 @@ class Segments:
         self._function: ca.Function = interval_function(
             stage, grid, integrator, tolerance, self._kernel.grid.tau[1:]
         )
-        if integrator == "rosenbrock":
+        # CasADi cannot generate the code of an integrator that calls an FMU.
+        if integrator == "rosenbrock" and not stage.formulation.model.equations.fmu:
             (self._function,) = compiled([self._function])
         self._threads = usable_threads()
         self._batches: dict[int, Batch] = {}

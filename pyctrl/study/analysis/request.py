@@ -87,7 +87,7 @@ class Request:
         wanted = {k: v for k, v in inherited.items() if k not in values} | dict(values)
         if self._given:
             return with_values(self._given, wanted)
-        return load_model(table, self.study.folder, wanted)
+        return load_model(table, self.study.folder, wanted, self.study.tables)
 
     def _with(self, values: Mapping[str, Any]) -> Model:
         with located("set"):

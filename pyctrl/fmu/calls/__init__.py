@@ -1,0 +1,1 @@
+"""A model-exchange FMU as functions that CasADi expressions and generated code can call."""
