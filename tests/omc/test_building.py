@@ -89,9 +89,12 @@ def test_switch_times_are_known_without_an_import(omc):
     assert times.stops(10, {"begin": 10})[-1] == pytest.approx(10.001, abs=1e-12)
 
 
-def test_a_method_that_needs_equations_is_refused_by_name(omc):
-    with pytest.raises(InputError, match=r"rate is an external.*methods.best needs.*\[plant\]"):
-        load_study(study("External", 'methods.best.kind = "nmpc"'))
+@needs_omc
+def test_nmpc_calls_the_fmu_of_a_class_with_no_equations_to_import():
+    results = pyctrl.compare(study("External", 'methods.best.kind = "nmpc"'))
+    simple = pyctrl.compare(study("Simple", 'methods.best.kind = "nmpc"'))
+    assert results["best"].cost == pytest.approx(simple["best"].cost, rel=1e-4)
+    assert "rate is an external function" in " ".join(results.study.route.notes)
 
 
 @pytest.mark.parametrize(

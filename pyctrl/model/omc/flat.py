@@ -43,6 +43,11 @@ class _Equations:
     statements: list[tree.Statement] = field(default_factory=list)  # asserts, calls and whens
 
 
+def _is_substitute(file: str) -> bool:
+    """pyctrl's own classes are loaded as texts, which are named after them."""
+    return file.startswith((f"{lookup.PACKAGE}.", "Modelica."))
+
+
 class FlatReader:
     def __init__(self, printed: Printed) -> None:
         self._parser, self._name, self._printed = Parser(printed.text), printed.name, printed
@@ -217,7 +222,7 @@ class FlatReader:
         literals = self._enumerations.get(declared.type, ())
         enumeration = (component.class_name or declared.type).replace(WRAPPER, self._name)
         files = (span[0] for span in self._places.around(name)[0].spans)
-        is_table = generic(name).endswith(".table") and f"{lookup.PACKAGE}.mo" in files
+        is_table = generic(name).endswith(".table") and any(map(_is_substitute, files))
         is_listed = name in self._structural or _array_of(name) in self._structural
         self.variables[name] = tree.FlatVariable(
             name=name,
