@@ -132,6 +132,7 @@ class Equations:
 
     inputs_without_start: tuple[str, ...] = ()  # their rows of `start` are zero
     flattener: str = ""  # its name and version
+    table_files: tuple[str, ...] = ()  # as its table blocks name them
     fallback: str = ""  # why OpenModelica did not flatten it, though it is installed
 
     # A model's equations have no events. If the source does, `with_events` is its form for a plant,

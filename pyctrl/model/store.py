@@ -16,6 +16,7 @@ from pyctrl.core.garbage import uncollected
 from pyctrl.model.equations import EXPRESSIONS, SYMBOLS, Assertion, Declaration, Equations, Events
 from pyctrl.model.held import with_events_held
 from pyctrl.model.language import tree
+from pyctrl.model.language.table_files import reading_from
 from pyctrl.model.language.tree import deep_recursion
 from pyctrl.model.omc.program import OmcUnusable, find_omc, working_omc
 from pyctrl.model.refusals import NotImportable, Unreadable
@@ -27,7 +28,7 @@ _EVENT_SYMBOLS = ("flags", "kept", "pre", "delayed")
 _EVENT_EXPRESSIONS = tuple(
     f.name for f in fields(Events) if f.type is ca.SX and f.name not in _EVENT_SYMBOLS
 )
-_NAMES = ("states", "algebraics", "inputs", "parameters", "inputs_without_start")
+_NAMES = ("states", "algebraics", "inputs", "parameters", "inputs_without_start", "table_files")
 _PLAIN = ("key", "name", "description", "experiment", "flattener")
 
 
@@ -82,10 +83,26 @@ def _cached(
     source: Source, flattener: str, lowered: Callable[[str], Equations], *more: str
 ) -> Equations:
     key = digest(source.key, code_digest("model"), ca.__version__, flattener, *more)
+    files = source.table_files()
+
+    @functools.cache
+    def fresh() -> Equations:
+        with reading_from(files):
+            return lowered(key)
+
+    def note_names(path: Path) -> None:
+        fresh()
+        path.write_text(json.dumps(files.names), encoding="utf-8")
 
     def write(path: Path) -> None:
-        _write(replace(lowered(key), flattener=flattener), path)
+        _write(replace(fresh(), flattener=flattener, key=key, table_files=names), path)
 
+    # Which tables are on file is known only after an import. Their content joins the key.
+    names: tuple[str, ...] = ()
+    if source.standard_library:
+        names = tuple(json.loads(cached_file("tables", f"{key}.json", note_names).read_bytes()))
+    if names:
+        key = digest(key, *(files.path(name).read_bytes() for name in names))
     return _read(cached_file("models", f"{key}.json", write))
 
 

@@ -14,10 +14,10 @@ import filelock
 
 from pyctrl.core.cache import cache_folder, code_digest, digest
 from pyctrl.core.errors import InputError
-from pyctrl.core.files import read_text, replacing
+from pyctrl.core.files import replacing
 from pyctrl.core.options import checked
 from pyctrl.fmu.build import BUILT_IN
-from pyctrl.model.frontend.excerpt import excerpt
+from pyctrl.model.frontend.standard_parts import standard_files
 from pyctrl.model.source import Source
 from pyctrl.study import Study
 from pyctrl.study.methods import Method, own_table
@@ -104,6 +104,12 @@ def _tool(name: str, otherwise: str) -> str:
 
 
 def _resources(study: Study) -> tuple[Path, ...]:
+    models = filter(None, (study.model, study.plant.model))
+    tables = (m.source.table_files().path(name) for m in models for name in m.equations.table_files)
+    return (*(path.absolute() for path in tables), *_plant_resources(study))
+
+
+def _plant_resources(study: Study) -> tuple[Path, ...]:
     """The tables and the C code that omc reads for the plant."""
     plant = study.plant
     if plant.model and plant.built and plant.built.backend != BUILT_IN:
@@ -121,7 +127,7 @@ def _pack_source(
         return {}
     # The folder's name is part of a model's key in the cache.
     folder = Path(place, _beside(source.files[-1]).resolve().name)
-    texts = _used_of_standard_library(source) | source.texts
+    texts = standard_files(source) | source.texts
     for top in (*source.standard_library, *source.files):
         for path in sorted(filter(partial(_is_part, top), texts)):
             files[(folder / path.relative_to(_beside(top))).as_posix()] = texts[path].encode()
@@ -129,14 +135,6 @@ def _pack_source(
             files[(folder / path.relative_to(_beside(top))).as_posix()] = path.read_bytes()
     own = source.files[-1]
     return {"source": (folder / own.relative_to(_beside(own))).as_posix(), "name": source.name}
-
-
-def _used_of_standard_library(source: Source) -> dict[Path, str]:
-    """The files as they are, since a worker makes its own excerpt. The tops state the release."""
-    if not source.standard_library:
-        return {}
-    used = excerpt(source.standard_library, [*source.texts.values(), source.name, source.modifiers])
-    return {path: read_text(path) for path in (*source.standard_library, *used)}
 
 
 def _is_part(top: Path, path: Path) -> bool:

@@ -37,11 +37,21 @@ def test_flattened_by_omc(name, omc, quick_compiler):
     check(name, backend="builtin")
 
 
-@pytest.mark.omc
-@pytest.mark.parametrize("name", FILES)
-def test_built_by_omc(name):
+def require_library(name):
     try:
         find_source(FILES[name])
     except InputError:
         pytest.skip("the Modelica Standard Library is not installed")
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_flattened_by_rumoca(name, quick_compiler):
+    require_library(name)
+    check(name, backend="builtin", flattener="rumoca")
+
+
+@pytest.mark.omc
+@pytest.mark.parametrize("name", FILES)
+def test_built_by_omc(name):
+    require_library(name)
     check(name, backend="omc")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import interpolate
+from scipy import interpolate, io
 
 import pyctrl
 from pyctrl.core.errors import InputError
@@ -170,7 +170,10 @@ def test_a_table_can_be_set_and_keeps_its_icon(library, model_of):
 @pytest.mark.parametrize(
     ("block", "message"),
     [
-        ('1Ds t(u=1, tableOnFile=true, fileName="t.txt")', r"\(in t\): A table on file.*signals"),
+        (
+            '1Ds t(u=1, tableOnFile=true, fileName="t.txt")',
+            r"no table file .*t.txt. Correct 'fileName'",
+        ),
         ("1Ds t(u=1, table=[0, 0; 2, 1; 1, 1])", "must rise, but 1 follows 2"),
         ("2Ds t(u1=1, u2=1)", "The table is empty"),
         (f"2Ds t(u1=1, u2=1, {GRID}, smoothness=Smoothness.ContinuousDerivative)", "Splines"),
@@ -179,6 +182,35 @@ def test_a_table_can_be_set_and_keeps_its_icon(library, model_of):
 def test_tables_that_are_refused(block, message, stand_in, model_of):
     with pytest.raises(InputError, match=message):
         model_of(f"{BLOCKS} Tables.CombiTable{block};")
+
+
+@pytest.mark.parametrize("name", ["data.txt", "data.csv", "data.mat"])
+def test_a_table_on_file_is_read_again_when_it_changes(name, stand_in, model_of, write, tmp_path):
+    body = f"""{BLOCKS} Tables.CombiTable1Ds curve(u=time, columns={{3}}, tableOnFile=true,
+        tableName="b", fileName="{name}", nHeaderLines=1);"""
+    for top in (8, 12):
+        text = "#1\r\ndouble a(1,2)\n0 9\nfloat b(2, 3) # note\n0, 0, 2\n4\t0 {};\n"
+        write("data.txt", text.format(top))
+        write("data.csv", f"t,a,b\n0,0,2\n4, 0, {top}\n")
+        io.savemat(tmp_path / "data.mat", {"a": [[0, 9]], "b": [[0, 0, 2], [4, 0, top]]})
+        model = model_of(body)
+        assert over_time(model, [2])["curve.y[1]"] == [1 + top / 2]
+        assert model["curve.u_max"].start == 4
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("#1\ndouble tab(2,2)\n0 1\n1 2", "no table 'tab1'.*Did you mean 'tab'"),
+        ("#1\ndouble tab1(3,2)\n0 1\n1 2", "declared 3 by 2, but has 4 numbers"),
+        ("#1\ndouble tab1(2,2)\n0 1\n1 two", "'two' is not a number"),
+    ],
+)
+def test_a_faulty_table_file_is_named(text, message, stand_in, model_of, write):
+    write("t.txt", text)
+    block = 'CombiTable1Ds t(u=1, tableOnFile=true, tableName="tab1", fileName="t.txt")'
+    with pytest.raises(InputError, match=f"t.txt: .*{message}"):
+        model_of(f"{BLOCKS} Tables.{block};")
 
 
 # Each case: the body of a model, and its values at time 1.
@@ -232,6 +264,8 @@ def test_components_match_their_closed_forms(body, expected, installed, model_of
     assert {name: values[name] for name in expected} == pytest.approx(expected, rel=1e-6)
 
 
-def test_a_component_with_events_is_refused_by_name(installed):
-    with pytest.raises(InputError, match=r"Rotational\.\S+ uses '(when|pre)'"):
-        load("Modelica.Mechanics.Rotational.Examples.CoupledClutches")
+def test_clutches_keep_the_angular_momentum(installed, quick_compiler):
+    name = "Modelica.Mechanics.Rotational.Examples.CoupledClutches"
+    trace = pyctrl.simulate(name, set={"sin1.amplitude": 0}, stop=1.5, step=0.5, backend="builtin")
+    assert sum(trace[f"J{k}.w"][-1] for k in range(1, 5)) == pytest.approx(10, rel=1e-5)
+    assert trace["J2.w"][-1] > 1

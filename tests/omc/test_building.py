@@ -255,6 +255,6 @@ def test_a_built_in_fmu_runs_in_pyfmi(kind, tmp_path, monkeypatch):
 
 
 @needs_omc
-def test_a_wrong_flattening_stops_the_study():
-    with pytest.raises(InputError, match=r"'pipe.heat.loss' is 1 in the model and 5 .*\"omc\""):
-        load_study(study("Misflattened", 'model.flattener = "rumoca"'))
+def test_rumoca_agrees_with_omc_on_a_redeclared_class():
+    checked = load_study(study("Misflattened", 'model.flattener = "rumoca"'))
+    assert checked.model["pipe.heat.alpha"].start == 5

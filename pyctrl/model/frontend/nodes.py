@@ -1,11 +1,13 @@
 """rumoca's expressions, statements and functions as `tree` nodes."""
 
 import re
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 from pyctrl.core.errors import InputError
-from pyctrl.model.frontend.workarounds import ALWAYS_AFTER, PASSED_THROUGH, WHILE_ITERATOR
+from pyctrl.model.frontend.rewrite.calls import EVENT_OPERATORS, PASSED_THROUGH
+from pyctrl.model.frontend.rewrite.statements import WHILE_ITERATOR
 from pyctrl.model.language import tree
 
 Node = dict[str, Any]
@@ -21,11 +23,23 @@ _NAMED_ARGUMENT = "__rumoca_named_arg__."
 _COMPUTED_SUBSCRIPT = re.compile(r"\[[^\]]*[^\d,\]]")
 
 
+def packed(node: Node) -> tuple[str, list[Node]]:
+    """The tag and the items of a tuple that `packing.py` wrote, and no tag for another node."""
+    _, first, *items = node.get("Tuple", {}).get("elements") or [{}, {}]
+    return first.get("Literal", {}).get("value", {}).get("String", ""), items
+
+
 class NodeReader:
     def __init__(self, functions: dict[str, Node], locate: Callable[[Any], str]) -> None:
         self._functions = functions
         self._by_instance = {node["instance_id"]: name for name, node in functions.items()}
         self._locate = locate
+
+    def span(self, tagged: Node) -> Any:
+        return next(iter(tagged.values())).get("span")
+
+    def name(self, tagged: Node) -> str:
+        return str(tagged["VarRef"]["name"]["name"])
 
     def optional(self, node: Node | None) -> tree.Expression | None:
         return None if node is None or "Empty" in node else self.expression(node)
@@ -54,7 +68,7 @@ class NodeReader:
             case "Array":
                 return tree.Builtin(_ARRAYS[node["kind"]], self._all(node["elements"]))
             case "Tuple":
-                return tree.Outputs(tuple(map(self.optional, node["elements"])))
+                return self._unpacked(*packed(tagged))
             case "Range":
                 step = self.optional(node["step"]) or tree.Literal(1)
                 first, last = self._all([node["start"], node["end"]])
@@ -81,10 +95,15 @@ class NodeReader:
             condition, message, self.optional(node["level"]), self._locate(node.get("span"))
         )
 
-    def functions(self) -> dict[str, tree.Function]:
+    def functions(self, originals: dict[str, str]) -> dict[str, tree.Function]:
+        """Each with the user's name for it. Those that share one are numbered."""
+        shown, counts = {}, Counter[str]()
+        for name in self._functions:
+            counts[original := originals.get(name, name)] += 1
+            shown[name] = original + f" ({counts[original]})" * (counts[original] > 1)
         return {
             name: tree.Function(
-                name,
+                shown[name],
                 inputs=tuple(map(self._local, node["inputs"])),
                 outputs=tuple(map(self._local, node["outputs"])),
                 protected=tuple(map(self._local, node["locals"])),
@@ -97,6 +116,15 @@ class NodeReader:
 
     def _all(self, nodes: list[Node]) -> tuple[tree.Expression, ...]:
         return tuple(map(self.expression, nodes))
+
+    def _unpacked(self, tag: str, items: list[Node]) -> tree.Expression:
+        if tag == "outputs":
+            return tree.Outputs(
+                tuple(None if packed(n)[0] else self.expression(n) for n in items[1:])
+            )
+        if tag not in EVENT_OPERATORS:
+            raise InputError("A list of outputs may stand only to the left of a function call.")
+        return tree.Builtin(tag, self._all(items))
 
     def _binary(self, node: Node) -> tree.Expression:
         return tree.Operator(_BINARY[node["op"]], self._all([node["lhs"], node["rhs"]]))
@@ -173,12 +201,6 @@ class NodeReader:
                 return body[0]
             case "While":
                 return tree.While(*self._block(node["block"]))
-            case "When":
-                match self._block(node["blocks"][0]):
-                    case tree.Operator(">", (_, tree.Operator(_, (tree.Literal(mark),)))), body if (
-                        mark == ALWAYS_AFTER
-                    ):
-                        return tree.Branch((), body)
             case "Break" | "Return":
                 return tree.Jump(kind.lower())
             case "Assert":
@@ -199,6 +221,6 @@ class NodeReader:
 
     def _unsupported(self, what: str, node: Node) -> InputError:
         return InputError(
-            f"{self._locate(node.get('span'))}: {what} is not supported: pyctrl takes continuous "
-            "models. Write it with equations and if-expressions; see docs/modelica.md."
+            f"{self._locate(node.get('span'))}: {what} is not supported without OpenModelica. "
+            "Install that, or see docs/modelica.md."
         )

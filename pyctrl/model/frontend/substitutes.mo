@@ -9,7 +9,7 @@ package Modelica
         extends PyctrlTables.Curves;
       equation
         for i in 1:nout loop
-          y[i] = PyctrlTables.curve(table, columns[i], u, smoothness, extrapolation, tableOnFile);
+          y[i] = PyctrlTables.curve(table, columns[i], u, smoothness, extrapolation, file);
         end for;
       end CombiTable1Ds;
 
@@ -19,7 +19,7 @@ package Modelica
       equation
         for i in 1:n loop
           y[i] = PyctrlTables.curve(
-            table, columns[i], u[i], smoothness, extrapolation, tableOnFile);
+            table, columns[i], u[i], smoothness, extrapolation, file);
         end for;
       end CombiTable1Dv;
 
@@ -27,7 +27,7 @@ package Modelica
         extends Modelica.Blocks.Interfaces.SI2SO;
         extends PyctrlTables.Surface;
       equation
-        y = PyctrlTables.surface(table, u1, u2, smoothness, extrapolation, tableOnFile);
+        y = PyctrlTables.surface(table, u1, u2, smoothness, extrapolation, file);
       end CombiTable2Ds;
 
       block CombiTable2Dv "Look-up with pairs of inputs"
@@ -35,7 +35,7 @@ package Modelica
         extends PyctrlTables.Surface;
       equation
         for i in 1:n loop
-          y[i] = PyctrlTables.surface(table, u1[i], u2[i], smoothness, extrapolation, tableOnFile);
+          y[i] = PyctrlTables.surface(table, u1[i], u2[i], smoothness, extrapolation, file);
         end for;
       end CombiTable2Dv;
     end Tables;
@@ -51,13 +51,13 @@ package Modelica
         parameter Real shiftTime(unit="s") = startTime "Added to the first column";
         parameter Modelica.Blocks.Types.TimeEvents timeEvents =
           Modelica.Blocks.Types.TimeEvents.Always "Not used: every row is met exactly";
-        final parameter Real t_min(unit="s") = PyctrlTables.first(table, 1)*timeScale;
-        final parameter Real t_max(unit="s") = PyctrlTables.last(table, 1)*timeScale;
+        final parameter Real t_min(unit="s") = PyctrlTables.first(table, 1, 1, file)*timeScale;
+        final parameter Real t_max(unit="s") = PyctrlTables.last(table, 1, 1, file)*timeScale;
       equation
         for i in 1:nout loop
           y[i] = offset[min(i, size(offset, 1))] + (if time < startTime then 0 else
             PyctrlTables.curve(table, columns[i], (time - shiftTime)/timeScale, smoothness,
-              extrapolation, tableOnFile));
+              extrapolation, file));
         end for;
       end CombiTimeTable;
 
@@ -70,7 +70,7 @@ package Modelica
         y = offset + (if time < startTime then 0 else
           PyctrlTables.curve(table, 2, (time - shiftTime)/timeScale,
             Modelica.Blocks.Types.Smoothness.LinearSegments,
-            Modelica.Blocks.Types.Extrapolation.LastTwoPoints, false));
+            Modelica.Blocks.Types.Extrapolation.LastTwoPoints, ""));
       end TimeTable;
 
       block Pulse "Rectangular pulses"
@@ -135,26 +135,30 @@ package PyctrlTables
       Modelica.Blocks.Types.Smoothness.LinearSegments "Between the points";
     parameter Modelica.Blocks.Types.Extrapolation extrapolation =
       Modelica.Blocks.Types.Extrapolation.LastTwoPoints "Beyond the points";
-    parameter Boolean tableOnFile = false "Must be false";
+    parameter Boolean tableOnFile = false "Whether the numbers are in a file";
     parameter String tableName = "NoName", fileName = "NoName", delimiter = ",";
-    parameter Integer nHeaderLines = 0 "Not used";
+    parameter Integer nHeaderLines = 0 "Of a CSV file";
     parameter Boolean verboseRead = true "Not used";
     parameter Boolean verboseExtrapolation = false "Not used";
+  protected
+    // What language/table_files.py is asked for.
+    parameter String file = if tableOnFile
+      then String(nHeaderLines) + "\n" + delimiter + "\n" + tableName + "\n" + fileName else "";
   end Table;
 
   partial block Curves
     extends Table;
     parameter Integer columns[:] = 2:size(table, 2) "Those that are looked up";
-    final parameter Real u_min = PyctrlTables.first(table, 1);
-    final parameter Real u_max = PyctrlTables.last(table, 1);
+    final parameter Real u_min = PyctrlTables.first(table, 1, 1, file);
+    final parameter Real u_max = PyctrlTables.last(table, 1, 1, file);
   end Curves;
 
   partial block Surface
     extends Table;
     final parameter Real u_min[2] =
-      {PyctrlTables.first(table, 2), PyctrlTables.first(transpose(table), 2)};
+      {PyctrlTables.first(table, 1, 2, file), PyctrlTables.first(table, 2, 2, file)};
     final parameter Real u_max[2] =
-      {PyctrlTables.last(table, 2), PyctrlTables.last(transpose(table), 2)};
+      {PyctrlTables.last(table, 1, 2, file), PyctrlTables.last(table, 2, 2, file)};
   end Surface;
 
   // The external functions are those of language/lookup.py.
@@ -164,9 +168,9 @@ package PyctrlTables
     input Real u;
     input Modelica.Blocks.Types.Smoothness smoothness;
     input Modelica.Blocks.Types.Extrapolation extrapolation;
-    input Boolean onFile;
+    input String file;
     output Real y;
-    external "C" y = curve(table, column, u, smoothness, extrapolation, onFile);
+    external "C" y = curve(table, column, u, smoothness, extrapolation, file);
   end curve;
 
   pure function surface
@@ -174,22 +178,24 @@ package PyctrlTables
     input Real u1, u2;
     input Modelica.Blocks.Types.Smoothness smoothness;
     input Modelica.Blocks.Types.Extrapolation extrapolation;
-    input Boolean onFile;
+    input String file;
     output Real y;
-    external "C" y = surface(table, u1, u2, smoothness, extrapolation, onFile);
+    external "C" y = surface(table, u1, u2, smoothness, extrapolation, file);
   end surface;
 
   pure function first
     input Real table[:, :];
-    input Integer row;
+    input Integer axis, start;
+    input String file;
     output Real y;
-    external "C" y = first(table, row);
+    external "C" y = first(table, axis, start, file);
   end first;
 
   pure function last
     input Real table[:, :];
-    input Integer row;
+    input Integer axis, start;
+    input String file;
     output Real y;
-    external "C" y = last(table, row);
+    external "C" y = last(table, axis, start, file);
   end last;
 end PyctrlTables;

@@ -32,6 +32,11 @@ _MOST_STATEMENTS = 500_000
 _DEEPEST_CALL = 60
 # Scope entries that say under which condition a jump has been taken. No variable has these names.
 _JUMPS = ("break", "return")
+_STRING_FUNCTIONS: dict[str, Callable[..., Value]] = {
+    "Modelica.Utilities.Strings.length": len,
+    "Modelica.Utilities.Strings.substring": lambda text, first, last: text[first - 1 : last],
+    "Modelica.Utilities.Files.fullPathName": str,  # a table finds its file itself
+}
 
 
 Block = tuple[tree.Statement, ...]
@@ -117,6 +122,10 @@ class Interpreter(Evaluator):
                     f"{function.name} is given an array for '{vectorized[0]}', which only a "
                     "function with one output can take. Call it for each element."
                 )
+            if len({len(given[name]) for name in vectorized}) > 1:
+                raise InputError(
+                    f"{function.name} is given arrays of different sizes. Make them agree."
+                )
             calls = [
                 self._apply(function, given | {name: given[name][k] for name in vectorized})
                 for k in range(len(given[vectorized[0]]))
@@ -155,6 +164,8 @@ class Interpreter(Evaluator):
         arguments = [scope[declared.name] for declared in function.inputs]
         if package == lookup.PACKAGE:
             return getattr(lookup.Lookup(self), name)(*arguments)
+        if function.name in _STRING_FUNCTIONS:
+            return _STRING_FUNCTIONS[function.name](*arguments)
         if name not in operations.SMOOTH_FUNCTIONS:
             raise InputError(
                 f"{function.name} is an external function, which has no equations to import. "

@@ -8,6 +8,7 @@ import numpy as np
 from pyctrl.core.errors import InputError
 from pyctrl.model.language import tree
 from pyctrl.model.language.evaluate import Evaluator
+from pyctrl.model.language.table_files import table_on_file
 from pyctrl.model.language.values import Value, both, is_symbolic, scalars, select
 
 PACKAGE = "PyctrlTables"
@@ -31,16 +32,16 @@ class Lookup:
     def __init__(self, evaluator: Evaluator) -> None:
         self._evaluator = evaluator
 
-    def first(self, table: Value, row: int) -> Value:
-        return table[row - 1, 0] if table[row - 1 :].size else 0.0
+    def first(self, table: Value, axis: int, start: int, file: str) -> Value:
+        return next(iter(_grid(table, axis, start, file)), 0.0)
 
-    def last(self, table: Value, row: int) -> Value:
-        return table[-1, 0] if table[row - 1 :].size else 0.0
+    def last(self, table: Value, axis: int, start: int, file: str) -> Value:
+        return next(reversed(_grid(table, axis, start, file)), 0.0)
 
     def curve(
-        self, table: Value, column: int, u: Value, smoothness: int, beyond: int, on_file: bool
+        self, table: Value, column: int, u: Value, smoothness: int, beyond: int, file: str
     ) -> Value:
-        numbers = _numbers(table, on_file, least=1)
+        numbers = _numbers(table, file, least=1)
         if not 1 <= column <= numbers.shape[1]:
             raise InputError(f"The table has no column {column}. Correct 'columns'.")
         x, y = numbers[:, 0], numbers[:, column - 1]
@@ -50,9 +51,9 @@ class Lookup:
         return self._cubic(x, y, self._inside(x, u, beyond), _slopes(x, y, smoothness), beyond)
 
     def surface(
-        self, table: Value, u1: Value, u2: Value, smoothness: int, beyond: int, on_file: bool
+        self, table: Value, u1: Value, u2: Value, smoothness: int, beyond: int, file: str
     ) -> Value:
-        numbers = _numbers(table, on_file, least=2)
+        numbers = _numbers(table, file, least=2)
         if smoothness not in (Smoothness.LINEAR, Smoothness.CONSTANT):
             raise InputError(
                 "Splines in a table with two inputs are not supported. "
@@ -129,16 +130,18 @@ class Lookup:
         )
 
 
+def _grid(table: Value, axis: int, start: int, file: str) -> list[Value]:
+    """The first column or row, from its element `start` on."""
+    numbers = table_on_file(file) if file else table
+    return list((numbers if axis == 1 else numbers.T)[start - 1 :, :1].ravel().tolist())
+
+
 def _covers(grid: np.ndarray, u: Value) -> Value:
     return both(u >= float(grid[0]), u <= float(grid[-1]))
 
 
-def _numbers(table: Value, on_file: bool, least: int) -> np.ndarray:
-    if on_file:
-        raise InputError(
-            "A table on file is not supported. Give its numbers as the parameter 'table', or "
-            "make the block's output an input and read the file under [signals]."
-        )
+def _numbers(table: Value, file: str, least: int) -> np.ndarray:
+    table = table_on_file(file) if file else table
     if len(table) < least or table.shape[1] < 2:
         raise InputError("The table is empty. Give its numbers as the parameter 'table'.")
     if any(map(is_symbolic, scalars(table))):
