@@ -62,7 +62,8 @@ class ModelExchange:
         self._set_time = instance.function("SetTime", ctypes.c_double)
         self._set_x = instance.function("SetContinuousStates", *vector)
         self._get_rates = instance.function(rates, *vector)
-        self._get_indicators = instance.function("GetEventIndicators", *vector)
+        self._get_indicators = _indicator_function(instance)
+        self._sides, self._found = b"", np.zeros(self._n_indicators)
         self._finish_event()
         self._cvode = _Cvode(self._nx, self._n_indicators, self._rates, self._indicators)
 
@@ -114,6 +115,7 @@ class ModelExchange:
             # At a bound of its own, CVODE would never raise its order again.
             parts = count_steps(stop - start, self.max_step)
             crossed = self._step(start + (stop - start) / parts if parts > 1 else stop)
+            crossed |= self._present_sides() != self._sides  # a restart hides that from the solver
             wants_event, self._ended = self.instance.fmu.completedIntegratorStep()
             self._ended |= self.instance.has_terminated()
             is_due = _same_time(self.time, self._next_event)
@@ -167,6 +169,15 @@ class ModelExchange:
             self._overdue = planned
             fmu.enterEventMode()
         self._next_event = planned if planned > self.time else math.inf
+        self._sides = self._present_sides()
+
+    def _present_sides(self) -> bytes:
+        if not (n := self._n_indicators):
+            return b""
+        self.instance.check(
+            self._get_indicators(self.instance.component, self._found.ctypes.data, n)
+        )
+        return (self._found > 0).tobytes()
 
     def _update_discrete_states(self) -> float:
         """Gives the time of the next time event."""
@@ -228,6 +239,16 @@ class ModelExchange:
             return 0 if math.isfinite(sum(result[:n])) else 1
         # OpenModelica reports an error at a trial point, where a shorter step would do.
         return -1 if self.instance.fatal else 1
+
+
+def _indicator_function(instance: Instance) -> Callable[..., int]:
+    """For its indicators OpenModelica updates only what the rates need. Any reading updates all."""
+    get = instance.function("GetEventIndicators", ctypes.c_void_p, ctypes.c_size_t)
+    if not instance.by_openmodelica:
+        return get
+    read = instance.fmu.dll["fmi2GetReal"]
+    read.argtypes = (ctypes.c_void_p, ctypes.c_void_p, ctypes.c_size_t, ctypes.c_void_p)
+    return lambda component, *rest: read(component, None, 0, None) or get(component, *rest)
 
 
 def _same_time(first: float, second: float) -> bool:

@@ -31,6 +31,12 @@ CASES = {
         0.95,
         {"x": 0.8**9 * 0.9, "n": 10},
     ),
+    "a sample from the time of the start, read at a tick": (
+        """parameter Real t0(fixed=false); Integer n(start=0, fixed=true);
+        initial equation t0 = time; equation when sample(t0, 0.02) then n = pre(n) + 1; end when;""",
+        0.2,
+        {"n": 11},
+    ),
     "a late sample, and the left limit of a continuous variable": (
         """Real y = if time < 0.5 then time else 9; discrete Real seen(start=-1, fixed=true);
         equation when sample(0.5, 10) then seen = pre(y); end when;""",

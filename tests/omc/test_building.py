@@ -258,3 +258,15 @@ def test_a_built_in_fmu_runs_in_pyfmi(kind, tmp_path, monkeypatch):
 def test_rumoca_agrees_with_omc_on_a_redeclared_class():
     checked = load_study(study("Misflattened", 'model.flattener = "rumoca"'))
     assert checked.model["pipe.heat.alpha"].start == 5
+
+
+@needs_omc
+def test_a_condition_that_no_rate_depends_on_is_not_missed(write):
+    """OpenModelica does not update such a condition for its event indicators."""
+    source = write(
+        "M.mo",
+        """model M Real x(start=0, fixed=true), wave = sin(x); discrete Real at(start=0, fixed=true);
+        equation der(x) = 1; when wave > 0.5 then at = time; end when; end M;""",
+    )
+    trace = pyctrl.simulate(source, stop=2, step=0.1, backend="omc", max_step=0.1)
+    assert trace["at"][-1] == pytest.approx(np.pi / 6, abs=1e-6)

@@ -113,6 +113,12 @@ static bool read_one(Instance *m, const Address *a, double *value) {
     return done;
 }
 
+/* For its indicators OpenModelica updates only what the rates need. Any reading updates all. */
+static bool read_indicators(Instance *m, double *signs) {
+    return (FMI3 || ACCESS("GetReal", "", m, known_references, 0, signs, 0)) &&
+           ARRAY("GetEventIndicators", "GetEventIndicators", m, signs, INDICATORS);
+}
+
 /* Ends event mode. */
 static bool settle(Instance *m, double time) {
     struct { int again, ends, nominals, states, timed; double next; } two = {1};
@@ -128,8 +134,7 @@ static bool settle(Instance *m, double time) {
     }
     bool timed = (FMI3 ? three[4] : two.timed) && two.next > time;
     m->last_event = time, m->next_event = timed ? two.next : INFINITY;
-    return PLAIN("EnterContinuousTimeMode", m) &&
-           (!INDICATORS || ARRAY("GetEventIndicators", "GetEventIndicators", m, m->signs, INDICATORS));
+    return PLAIN("EnterContinuousTimeMode", m) && (!INDICATORS || read_indicators(m, m->signs));
 }
 
 static bool start(Instance *m, const double *point) {
@@ -163,8 +168,7 @@ static bool has_crossed(Instance *m, const double *point) {
     for (const Address *a = inputs; a < inputs + N_INPUTS; ++a)
         if (a->flag && memcmp(point + a->place, m->point + a->place, a->size * sizeof(double)))
             return true;
-    if (!INDICATORS || !ARRAY("GetEventIndicators", "GetEventIndicators", m, signs, INDICATORS))
-        return false;
+    if (!INDICATORS || !read_indicators(m, signs)) return false;
     for (int i = 0; i < INDICATORS; ++i)
         if ((signs[i] > 0) != (m->signs[i] > 0)) return true;
     return false;

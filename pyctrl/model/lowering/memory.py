@@ -86,9 +86,15 @@ class Memory:
             return self.initial
         return both(self._running_event, both(condition, negation(self._hidden(condition, 0))))
 
-    def sample(self, start: Value, interval: Value, floor: Callable[[Value], Value]) -> Value:
-        """Counts the instants that have passed. At the start, that time itself is still to come."""
-        passed = ca.fmax(floor((self.t - start) / interval) + 1, 0)
+    def sample(
+        self, start: Value, interval: Value, floor: Callable[[Value], Value], planned: bool
+    ) -> Value:
+        """Counts the instants that have passed. At the start, that time itself is still to come.
+
+        An instant that cannot be `planned` is located, and must not come late by the hysteresis.
+        """
+        lead = 0 if planned else 4 * _HYSTERESIS * (interval + self.t - start)
+        passed = ca.fmax(floor((self.t + lead - start) / interval) + 1, 0)
         earlier = ca.fmax(ca.ceil((self.t - start) / interval - 1e-9), 0)
         count = ca.if_else(self.initial, earlier, passed)
         return both(self._running_event, count > self._hidden(count, 0))

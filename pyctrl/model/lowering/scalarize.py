@@ -68,7 +68,7 @@ class ScalarModel:
             "change": lambda value: elementwise(lambda v: v != self.before(v), value),
             "initial": lambda: memory.initial,
             "terminal": lambda: False,
-            "sample": lambda start, every: memory.sample(start, every, self.interpreter.floor),
+            "sample": self._sample,
             "delay": lambda *given: elementwise(self._delay, *given),
             "der": lambda value: elementwise(self.derivative, value),
             "inStream": lambda value: elementwise(streams.incoming, value),
@@ -161,6 +161,11 @@ class ScalarModel:
     def _known_symbol(self, name: str) -> ca.SX:
         self.roles[name], self.defaults[name] = "parameter", 0.0
         return ca.SX.sym(name)
+
+    def _sample(self, start: Value, interval: Value) -> Value:
+        symbols = ca.symvar(column([start, interval]))
+        planned = all(self.roles.get(symbol.name()) == "parameter" for symbol in symbols)
+        return self.memory.sample(start, interval, self.interpreter.floor, planned)
 
     def _delay(self, value: Value, time: Value, longest: Value = None) -> Value:
         """Also adds the chain of lags that the methods get in its place."""
