@@ -33,7 +33,8 @@ CASES = {
     ),
     "a sample from the time of the start, read at a tick": (
         """parameter Real t0(fixed=false); Integer n(start=0, fixed=true);
-        initial equation t0 = time; equation when sample(t0, 0.02) then n = pre(n) + 1; end when;""",
+        initial equation t0 = time;
+        equation when sample(t0, 0.02) then n = pre(n) + 1; end when;""",
         0.2,
         {"n": 11},
     ),
@@ -111,8 +112,8 @@ CASES = {
 
 
 @pytest.fixture
-def flattener(omc):
-    return "omc"
+def flattener(any_flattener):
+    return any_flattener
 
 
 @pytest.mark.parametrize(("body", "time", "expected"), CASES.values(), ids=CASES)

@@ -265,7 +265,8 @@ def test_a_condition_that_no_rate_depends_on_is_not_missed(write):
     """OpenModelica does not update such a condition for its event indicators."""
     source = write(
         "M.mo",
-        """model M Real x(start=0, fixed=true), wave = sin(x); discrete Real at(start=0, fixed=true);
+        """model M Real x(start=0, fixed=true), wave = sin(x);
+        discrete Real at(start=0, fixed=true);
         equation der(x) = 1; when wave > 0.5 then at = time; end when; end M;""",
     )
     trace = pyctrl.simulate(source, stop=2, step=0.1, backend="omc", max_step=0.1)
