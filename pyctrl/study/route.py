@@ -38,7 +38,9 @@ def checked_route(file: StudyFile, model: Model, plant: TruePlant) -> Route:
         )
         warn_once(notes[-1])
     points, check = 0, "Not made: the model and the plant do not come from one class."
-    if plant.model and not file.plant.check:
+    if not flattener:
+        check = "Not made: the model comes from an FMU."
+    elif plant.model and not file.plant.check:
         check = "Not made: the study turns it off."
     elif plant.model:
         announce("Checking the model against the plant")
