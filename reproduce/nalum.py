@@ -122,20 +122,19 @@ def scaling(results: Results) -> Iterator[Row]:
     yield Row(
         "Unscaled runs that fail", "all", f"{sum(without)} of {len(without)}", met=all(without)
     ).excused("some converge", Row("", "the scaled cost", "", "1 %", unscaled))
-    for on, label in (("false", "unscaled"), ("true", "scaled")):
-        simulated, constant = (
-            results[f"radau-scaling-{on}-first_guess-{guess}"]
-            for guess in ("simulated", "constant")
-        )
-        row = Row(
-            f"Collocation needs a simulated guess, {label}",
-            "yes",
-            f"{simulated.status} with it, {constant.status} without",
-            met=(simulated.status, constant.status) == ("ok", "failed"),
-        )
-        both = all(close for name, close in agree.items() if "radau-scaling-true" in name)
-        enough = Row("", "the same cost from both guesses", "", "1 %", both)
-        yield row.excused("scaling is enough", enough) if on == "true" else row
+    simulated, constant = (f"radau-scaling-true-first_guess-{g}" for g in ("simulated", "constant"))
+    statuses = results[simulated].status, results[constant].status
+    enough = Row(
+        "", "the same cost from both guesses", "", "1 %", agree[simulated] and agree[constant]
+    )
+    yield Row(
+        "Collocation needs a simulated guess, scaled",
+        "yes",
+        "{} with it, {} without".format(*statuses),
+        met=statuses == ("ok", "failed"),
+    ).excused("scaling is enough", enough)
+    counts = (results[name.replace("true", "false")].iterations for name in (simulated, constant))
+    yield Row("Iterations with and without it, unscaled", "fails without", _joined(counts, "g"))
 
 
 def accuracy(results: Results) -> Iterator[Row]:
@@ -257,8 +256,8 @@ THESIS = Thesis(
             scaling,
             """Thinned from ten random first guesses to a fixed one. A run fails if it needs over
             50 iterations. The thesis draws its guesses mostly outside the limits and ours lies
-            inside, which may be why fewer fail. Unscaled single shooting runs out of iterations on
-            its way to a better local optimum than the others find.""",
+            inside, which may be why fewer fail. Without scaling, rounding moves IPOPT's count by
+            a factor of two and decides which runs fail, so no single one of those is judged.""",
         ),
         Experiment(
             "Accuracy of collocation (figures D.10, D.11)", "well-network-accuracy", accuracy
