@@ -127,17 +127,13 @@ def test_a_body_at_rest_gets_the_plan_of_one_that_barely_moves(method):
 
 
 @pytest.mark.parametrize(
-    ("cost", "message"),
+    ("cost", "horizon", "message"),
     [
-        ("x^2", r"the equation for drive is not finite at time 1(\.00\d*)? s, where stock = "),
-        (
-            "asin(stock)",
-            r"a derivative of the cost 'asin\(stock\)' is not finite at time .* stock = 1",
-        ),
+        ("x^2", 2, r"the equation for drive is not finite at time 1(\.00\d*)? s, where stock = "),
+        ("acos(1 - u^2)", 0.5, r"a derivative of the cost 'acos.* is not finite at time .* u = 0"),
     ],
 )
-def test_what_is_not_finite_is_named(cost, message):
-    horizon = 2 if cost == "x^2" else 1e-20
+def test_what_is_not_finite_is_named(cost, horizon, message):
     problem = Problem(horizon=horizon, intervals=3, minimize=cost, controls={"u": Control()})
     plan = IPOPT.solve(pyctrl.load(AWKWARD, "Fading"), problem)
     assert not plan.solved

@@ -80,13 +80,13 @@ def test_collocation_has_its_order(scheme, order, degree, plants):
     for count in (4, 8):
         problem = Problem(horizon=1, intervals=count, controls={"u": Control(min=0, max=0)})
         plan = Collocation(scheme=scheme, degree=degree).solve(model, problem)
-        errors.append(abs(plan["x"][-1] - exp(-1)))
+        errors.append(abs(plan["x"][-1] / plan["x"][0] - exp(-1)))
     assert np.log2(errors[0] / errors[1]) == pytest.approx(2 * degree + order, abs=0.15)
 
 
 def test_a_high_degree_is_exact(plants):
     plan = Collocation(degree=12).solve(pyctrl.load(plants, "Lag"), REGULATOR)
-    assert plan.cost == pytest.approx(riccati(0.25, 8, 3), rel=1e-9)
+    assert plan.cost / plan["x"][0] ** 2 == pytest.approx(riccati(0.25, 8, 3), rel=1e-9)
 
 
 @each(THREE)
