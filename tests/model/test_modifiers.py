@@ -139,6 +139,7 @@ model Locked final parameter Real k = 1; end Locked;
 REFUSED = {
     "Pin a; Heat b; equation connect(a, b);": "'a' and 'b' do not match: only one has",
     "Plug a, b(m=3); equation connect(a, b);": "'a' and 'b' do not match: their sizes differ",
+    "type E = enumeration(a, b); Real v[E] = {1, 2}, y = v[1];": "'1' is Integer. Give E",
     "Pin a[2], b[3]; equation connect(a, b);": "their sizes differ",
     "Real a, b; equation connect(a, b);": "'a' cannot be connected: it is not a connector",
     "Hidden h(k=4);": "'k' is protected, and cannot be modified",
@@ -162,3 +163,14 @@ def test_what_the_language_forbids_is_refused_at_its_line(body, message, model_o
     line = (CLASSES + PINS).count("\n") + 3
     with pytest.raises(InputError, match=rf"M.mo:{line}: .*{message}"):
         model_of(body, CLASSES + PINS)
+
+
+def test_connected_parameters_must_agree(model_of):
+    before = "connector Pin parameter Real rated = 1; Real v; flow Real i; end Pin;"
+    before += "model Part Pin p; end Part;"
+    body = "Part a, b(p(rated={})); equation connect(a.p, b.p); a.p.v = 1; a.p.i = 1;"
+    for rated, holds in ((1, 1), (2, 0)):
+        model = model_of(body.format(rated), before)
+        e = model.equations
+        assert float(e.function("holds", e.holds)(0, [], [], [], model.p)) == holds
+    assert e.assertions[0].message == "'a.p' and 'b.p' do not match: their 'rated' differs"

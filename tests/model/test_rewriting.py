@@ -37,6 +37,11 @@ CASES = {
     ),
     "symmetric": ("Real S[2, 2] = symmetric([time, 2; 3, 4]), y = S[2, 1];", 2),
     "operator record": ("Z a = Z(time, 2), b = 3*a*a; Real y = b.re + b.im;", 3),
+    "vector of records": (
+        """function f input Z z[:]; output Real y = sum(z[k].im for k in 1:size(z, 1)); algorithm
+        end f; Z z[2] = {Z(1, time), Z(0, 2)}; Real y = f(z);""",
+        3,
+    ),
     "record of another class": (
         """record A Real a; end A; record B Real a = 2, b = 3; end B; B given;
         function f input A r; output Real y = r.a; algorithm end f; Real y = f(given);""",
@@ -50,6 +55,10 @@ CASES = {
     "outer variable": (
         "model A outer Real T; Real y = 2*T; end A; inner Real T = 3; A a; Real y = a.y + a.T;",
         9,
+    ),
+    "rate of a variable that is no state, at the start": (
+        "Real x, y = 2*x + time; initial equation der(y) = 0; equation der(x) = 3 - x;",
+        7 + exp(-1),
     ),
     "branches in another order": (
         """Real y, z; equation if time > 2 then y = 1; z = 2; assert(false, "");
@@ -70,15 +79,17 @@ def test_events_pass_through_rumoca(model_of, quick_compiler):
         block Count In u; Integer n(start=0, fixed=true);
         algorithm when {edge(u), initial()} then n := pre(n) + 1; end when; end Count;"""
     body = """Late late; Count count[2]; Real x(start=1, fixed=true), old = delay(time, 0.25);
+        parameter Real first(fixed=false); discrete Real once;
         discrete Real held[2](each start=0, each fixed=true);
-        equation der(x) = -x;
+        initial equation once = first;
+        equation der(x) = -x; when initial() then once = 2; end when;
         for i in 1:2 loop connect(late.y, count[i].u); end for;
         when change(late.y) then reinit(x, 2); end when;
         when sample(0.1, 0.4) then for i in 1:2 loop held[i] = i*time; end for;
         elsewhen terminal() then for i in 1:2 loop held[i] = pre(held[i]); end for; end when;"""
     trace = pyctrl.simulate(model_of(body, before), stop=1, step=0.5, backend="builtin")
-    found = [trace[name][-1] for name in ("count[2].n", "x", "old", "held[2]")]
-    assert found == pytest.approx([2, 2 * exp(-0.5), 0.75, 1.8], rel=1e-5)
+    found = [trace[name][-1] for name in ("count[2].n", "x", "old", "held[2]", "first")]
+    assert found == pytest.approx([2, 2 * exp(-0.5), 0.75, 1.8, 2], rel=1e-5)
 
 
 def test_a_fault_that_the_model_does_not_reach_blocks_nothing(write, values_at):

@@ -48,13 +48,14 @@ class _FlatReader:
         self._declared = functools.cache(self._as_declared)
 
     def model(self) -> tree.FlatModel:
-        flat, root = self._flat, self._session.root
+        flat = self._flat
         constants: dict[str, tree.Expression] = {
             name: tree.Literal(ordinal) for name, ordinal in flat["enum_literal_ordinals"].items()
         }
+        self._refuse_closed_loops()
         variables = {}
         for name, node in flat["variables"].items():
-            if name.rpartition(".")[2].startswith(OURS):
+            if name.rpartition(".")[2].startswith(OURS) or _is_unused_on_bus(node):
                 continue
             if self._type_name(node) != "string":
                 variables[name] = self._variable(node)
@@ -63,8 +64,7 @@ class _FlatReader:
                 constants[name] = self._nodes.optional(text) or tree.Literal("")
         running = self._section("")
         _bind(running.bindings, variables, constants)
-        assert root.scope
-        text = root.scope.find_class(root.scope.text.bases[0].type, inherits=False).element
+        text = self._session.model.element
         return tree.FlatModel(
             name=self._session.source.name,
             description=text.comment.description,
@@ -75,6 +75,13 @@ class _FlatReader:
             running=running.section(),
             initial=self._section("initial_").section(),
         )
+
+    def _refuse_closed_loops(self) -> None:
+        if any(name.endswith(".equalityConstraint") for name in self._flat["functions"]):
+            raise self._session.model.error(
+                "The connections form a closed loop of frames, which needs OpenModelica. "
+                "Install that, or cut the loop."
+            )
 
     def _type_name(self, node: Node) -> str:
         canonical = self._flat["effective_types"][str(node["type_id"])]["canonical_type"]
@@ -178,29 +185,40 @@ class _FlatReader:
                 found.equations.append(tree.Equation(residual, place, flow_balance=is_sum))
         found.equations += self._present(found.signals)
         for connection in self._present(found.joined):
-            self._require_equal_sizes(connection)
+            found.asserts += self._compared(connection)
         return found
 
-    def _require_equal_sizes(self, connection: tree.Equation) -> None:
-        """rumoca would connect what the two have in common."""
+    def _compared(self, connection: tree.Equation) -> list[tree.Assert]:
+        """rumoca would connect what two connectors have in common, and ignore their parameters."""
         names = [side.name for side in _sides(connection) if isinstance(side, tree.Name)]
-        parts = [self._parts.get(name) for name in names]
-        if len(names) == 2 and all(parts) and parts[0] != parts[1]:
-            raise InputError(
-                f"{connection.location}: '{names[0]}' and '{names[1]}' do not match: their sizes "
-                "differ. Make them agree."
+        parts = [self._parts[name] for name in names if name in self._parts]
+        if len(parts) < 2:
+            return []
+        fault = f"'{names[0]}' and '{names[1]}' do not match: their"
+        if parts[0].keys() != parts[1].keys():
+            raise InputError(f"{connection.location}: {fault} sizes differ. Make them agree.")
+        return [
+            tree.Assert(
+                tree.Operator("==", tuple(tree.Name(name + part) for name in names)),
+                tree.Literal(f"{fault} '{part.lstrip('.')}' differs"),
+                None,
+                connection.location,
             )
+            for part, is_parameter in parts[0].items()
+            if is_parameter
+        ]
 
     @functools.cached_property
-    def _parts(self) -> dict[str, set[str]]:
-        """The scalars in each variable and component, by what follows its name."""
-        found = defaultdict(set)
+    def _parts(self) -> dict[str, dict[str, bool]]:
+        """The scalars in each variable and component, by what follows its name, and if fixed."""
+        found: dict[str, dict[str, bool]] = defaultdict(dict)
         for name, node in self._flat["variables"].items():
-            if _tag(node["variability"]) not in ("Parameter", "Constant"):
-                for scalar in element_names(name, tuple(node["dims"])):
-                    for at in (k for k, mark in enumerate(scalar) if mark in ".["):
-                        found[scalar[:at]].add(scalar[at:])
-        return found
+            is_parameter = _tag(node["variability"]) in ("Parameter", "Constant")
+            is_kept = OURS not in name and self._type_name(node) != "string"
+            for scalar in element_names(name, tuple(node["dims"])) if is_kept else ():
+                for at in (k for k, mark in enumerate(scalar) if mark in ".["):
+                    found[scalar[:at]][scalar[at:]] = is_parameter
+        return dict(found)
 
     def _place(self, inside: str, number: int) -> str:
         return self._session.place(number) + inside
@@ -221,6 +239,11 @@ class _FlatReader:
 
         once = {frozenset(_sides(equation)): equation for equation in equations}
         return [e for e in once.values() if all(map(exists, _sides(e)))]
+
+
+def _is_unused_on_bus(node: Node) -> bool:
+    """An expandable connector has a declared variable only if something is connected to it."""
+    return bool(node["from_expandable_connector"] and not (node["connected"] or node["binding"]))
 
 
 def _sides(equation: tree.Equation) -> tuple[tree.Expression, ...]:

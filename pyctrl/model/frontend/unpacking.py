@@ -49,7 +49,7 @@ class Unpacked:
     asserts: list[tree.Assert] = field(default_factory=list)
     whens: list[tree.When] = field(default_factory=list)
     signals: list[tree.Equation] = field(default_factory=list)  # connections of discrete ones
-    joined: list[tree.Equation] = field(default_factory=list)  # connectors that hold arrays
+    joined: list[tree.Equation] = field(default_factory=list)  # connectors with sizes or parameters
     bindings: list[Binding] = field(default_factory=list)
 
     def section(self) -> tree.Section:
@@ -87,7 +87,7 @@ class Unpacker:
                 Binding(owner, target, attribute, self._nodes.expression(items[3]))
             )
             return
-        if tag in ("connect", "sizes"):
+        if tag in ("connect", "compare"):
             sides = tuple(map(self._nodes.expression, items[1:]))
             connection = tree.Equation(tree.Operator("-", sides), self._place)
             (into.signals if tag == "connect" else into.joined).append(connection)

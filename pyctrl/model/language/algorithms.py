@@ -226,10 +226,14 @@ class Interpreter(Evaluator):
     def activations(self, when: tree.When, scope: Scope) -> list[tuple[Value, Block]]:
         """Each branch, with whether its condition has just become true."""
         memory = self._memory()
-        return [
-            (memory.any_rises(scalars(self.value(test, scope))), body)
-            for test, body in when.branches
-        ]
+        initial = self.builtins["initial"]()
+        found = []
+        for test, body in when.branches:
+            conditions = scalars(self.value(test, scope))
+            if not holds_at_start(test):  # though a function may give `initial()` back
+                conditions = [condition for condition in conditions if condition is not initial]
+            found.append((memory.any_rises(conditions), body))
+        return found
 
     @contextmanager
     def at_event(self, scope: Scope) -> Iterator[Scope]:
@@ -304,6 +308,12 @@ class Interpreter(Evaluator):
                     array[place] = item
                 return self._assign(base, array, scope)
         raise InputError("This assignment's left side is not supported. Assign to a variable.")
+
+
+def holds_at_start(test: tree.Expression) -> bool:
+    """Only `initial()` itself makes a `when` a part of the initial equations."""
+    tests = test.arguments if isinstance(test, tree.Builtin) and test.name == "array" else (test,)
+    return tree.Builtin("initial", ()) in tests
 
 
 def _as_path(name: str) -> tree.Expression:

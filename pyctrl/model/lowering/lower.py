@@ -64,13 +64,13 @@ class _Lowering:
             model.memory,
             model.initial_residuals(),
             lambda name: name == "time" or model.roles.get(name) == "parameter",
-            model.set_in_whens,
+            model.set_in_whens - model.set_at_start,
         )
-        if extra := model.derivatives.keys() - rates:
-            raise InputError(
-                f"{flat.name}: der({min(extra)}) stands only in an initial equation. "
-                "State the condition with a variable that stands under der() in the equations."
-            )
+        # A variable is no state for standing under der() in an initial equation alone.
+        self._first_rates = {
+            n: model.derivatives.pop(n) for n in sorted(model.derivatives.keys() - rates)
+        }
+        model.roles |= dict.fromkeys(self._first_rates, "algebraic")
 
     def equations(self, key: str) -> Equations:
         flat, model = self._flat, self._model
@@ -98,6 +98,7 @@ class _Lowering:
         if events:  # the times of the next switches are sought between events
             switches = ca.substitute(switches, events.flags[1:3], ca.SX.zeros(2))
         value_of = dict(zip(self._owners, entries(values), strict=True))
+        initial = self._with_first_rates(initial, value_of, x, ode)
         own_starts = dict(self._given["start"])
         self._share_among_aliases(value_of)
         self._given["start"] |= {
@@ -141,6 +142,23 @@ class _Lowering:
             inputs_without_start=tuple(n for n in inputs if n not in self._given["start"]),
             **beginning,
         )
+
+    def _with_first_rates(
+        self, initial: ca.SX, value_of: dict[str, ca.SX], x: ca.SX, ode: ca.SX
+    ) -> ca.SX:
+        """Those of variables that follow from the states, by the chain rule."""
+        model = self._model
+        for name, rate in self._first_rates.items():
+            value = value_of.get(name, rate)
+            others = (s.name() for s in ca.symvar(value) if s.name() != "time")
+            if any(model.roles.get(other) not in ("state", "parameter") for other in others):
+                raise InputError(
+                    f"{self._flat.name}: der({name}) stands only in an initial equation. State the "
+                    "condition with a variable that stands under der() in the equations."
+                )
+            slope = ca.jtimes(value, ca.vertcat(x, model.t), ca.vertcat(ode, 1))
+            initial = ca.substitute(initial, rate, slope)
+        return initial
 
     def _named(self, role: str) -> tuple[str, ...]:
         return tuple(name for name in self._owners if self._model.roles[name] == role)

@@ -13,7 +13,7 @@ import numpy as np
 from pyctrl.core.errors import InputError, located
 from pyctrl.model.equations import LAG_PREFIX, LAGS, Role
 from pyctrl.model.language import operations, tree
-from pyctrl.model.language.algorithms import Interpreter, assigned_names
+from pyctrl.model.language.algorithms import Interpreter, assigned_names, holds_at_start
 from pyctrl.model.language.evaluate import as_element
 from pyctrl.model.language.values import (
     Value,
@@ -144,9 +144,19 @@ class ScalarModel:
     @cached_property
     def set_in_whens(self) -> set[str]:
         """The scalars that change only at events, though they may be plain Reals."""
-        running, named_by = self.flat.running, members_finder(self.flat.variables)
+        running = self.flat.running
         blocks = (running.whens, *(algorithm.body for algorithm in running.algorithms))
-        names = {name for block in blocks for name in _set_in_whens(block, subscripted=True)}
+        return self._scalars_of({n for b in blocks for n in _set_in_whens(b, subscripted=True)})
+
+    @property
+    def set_at_start(self) -> set[str]:
+        """Those of them that a `when initial()` among the equations sets."""
+        branches = (branch for when in self.flat.running.whens for branch in when.branches)
+        bodies = (body for test, body in branches if holds_at_start(test))
+        return self._scalars_of({name for body in bodies for name in assigned_names(body)})
+
+    def _scalars_of(self, names: set[str]) -> set[str]:
+        named_by = members_finder(self.flat.variables)
         found = {name for name in names if name in self.symbols}
         for variable in (self.flat.variables[n] for name in names - found for n in named_by(name)):
             found.update(element_names(variable.name, variable.shape))

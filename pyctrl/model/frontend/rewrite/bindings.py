@@ -6,7 +6,7 @@ components. A parameter is carried so only on a second try, as a size or a condi
 
 from dataclasses import replace
 
-from pyctrl.model.frontend.rewrite.definitions import Definitions
+from pyctrl.model.frontend.rewrite.definitions import Definitions, Hiding
 from pyctrl.model.frontend.rewrite.instances import Instance
 from pyctrl.model.frontend.rewrite.modifiers import Carried
 from pyctrl.model.frontend.rewrite.packing import packed, row
@@ -43,9 +43,11 @@ def _can_go_without(program: Definitions, target: Instance) -> bool:
         return False
     if not all(leaf is target or leaf.attribute("")[0].whole for leaf in variables):
         return False
+    is_scalar = target.primitive and not any(step.sizes for step in target.lineage)
+    needed = Hiding.PARAMETERS if is_scalar else Hiding.ARRAYS
     kinds = {variability_of(leaf) for leaf in variables}
     return kinds == {Variability.VARYING} or (
-        program.hiding
+        program.hiding >= needed
         and kinds == {Variability.PARAMETER}
         and all(leaf.primitive == "Real" and not leaf.attribute("fixed") for leaf in variables)
     )

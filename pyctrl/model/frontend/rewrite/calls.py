@@ -1,12 +1,18 @@
 """Write a call for rumoca: of a function, of a record's constructor, or of a built-in function."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
 from pyctrl.model.frontend.rewrite import functionals, overloading
 from pyctrl.model.frontend.rewrite.context import Context
 from pyctrl.model.frontend.rewrite.instances import Instance
-from pyctrl.model.frontend.rewrite.signatures import applied, bound_inputs, inputs_of
+from pyctrl.model.frontend.rewrite.signatures import (
+    applied,
+    bound_inputs,
+    counted_inputs,
+    inputs_of,
+)
 from pyctrl.model.frontend.rewrite.typed import (
     NUMBERS,
     Typed,
@@ -146,10 +152,10 @@ def _built_in(writer: Context, node: Node, name: str) -> Typed:
         and (size := _known_size(writer, nodes[0], int(texts[1])))
     ):
         return replace(found, text=size)
-    is_local_size = name == "size" and texts[1:] and writer.in_function
-    if is_local_size and isinstance(record := given[0].base, Instance):
-        # rumoca takes an array of records apart, and has only its fields from then on.
-        texts[0] += f".{next(record.leaves())[0].name_from(record)}"
+    if name == "size" and texts[1:] == ["1"] and writer.home and writer.in_function:
+        counted = {each.name: count for each, count in counted_inputs(writer.home)}
+        if texts[0] in counted:
+            return replace(found, text=counted[texts[0]])
     if name in ("Integer", "pure"):
         return replace(found, text=f"({texts[0]})")
     if name == "getInstanceName":
@@ -224,6 +230,9 @@ def _check_arguments(writer: Context, node: Node, name: str, given: list[Typed])
             fault = "takes a connector" * (not path or path[-1].kind != "connector")
         else:
             fault = "takes a stream variable" * all("stream" not in s.prefixes for s in path)
+    limits = [float(value.text) for value in given[1:] if re.fullmatch(r"[\d.]+", value.text)]
+    if name == "delay" and limits[1:] and limits[0] > limits[1]:
+        fault = "is longer than its own maximum"
     if name == "der" and given and node.children[1].kind == "reference":
         is_discrete = any(
             "discrete" in step.prefixes for step in writer.scope.path(node.children[1])

@@ -22,7 +22,7 @@ _EVALUATE = re.compile(r"\bEvaluate\s*=\s*(true|false)")
 # rumoca needs only the size of its output.
 _EQUALITY_CONSTRAINT = (
     f"pure function equalityConstraint input {SELF} a; input {SELF} b; output Real residue{{}}; "
-    'external "C" residue(a, b, residue); end equalityConstraint;'
+    'external "C" residue(residue); end equalityConstraint;'
 )
 
 
@@ -121,7 +121,8 @@ class Classes:
         text = f"{prefixes}{kind} {component.name}{sizes_text(program, component, home)}"
         text += modification(component, items, write) + self._condition(component, home)
         element = component.element
-        if found := _EVALUATE.search(element.file.text, *element.comment.annotation or (0, 0)):
+        found = _EVALUATE.search(element.file.text, *element.comment.annotation or (0, 0))
+        if found and "parameter" in component.prefixes:
             text += f" annotation({found[0]})"
         return program.marked(f"{text};", component)
 

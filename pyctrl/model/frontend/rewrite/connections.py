@@ -27,8 +27,8 @@ def connected(writer: Writer, node: Node) -> tuple[str, str, bool]:
     return ends[0].text, ends[1].text, all(map(_is_discrete_signal, paths))
 
 
-def has_sizes(writer: Writer, node: Node) -> bool:
-    """Whether the sizes in two connectors may differ, which is known only in the flat model."""
+def may_differ(writer: Writer, node: Node) -> bool:
+    """Whether two connectors have sizes or parameters, which only the flat model can compare."""
     ends = [(end, writer.scope.path(end)) for end in node.children]
     return all(
         len(path) == len(end.children)
@@ -36,7 +36,7 @@ def has_sizes(writer: Writer, node: Node) -> bool:
         and not (path[-1].primitive and end.children[-1].children)
         for end, path in ends
     ) and any(
-        step.sizes
+        step.sizes or step.prefixes & {"parameter", "constant"}
         for _, path in ends
         for leaf, _ in path[-1].leaves()
         for step in leaf.lineage[path[-1].depth - 1 :]

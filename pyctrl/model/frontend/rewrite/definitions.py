@@ -4,6 +4,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass
+from enum import IntEnum
 from pathlib import Path
 
 from pyctrl.model.frontend.rewrite.instances import Instance, Scope
@@ -12,6 +13,14 @@ from pyctrl.model.frontend.syntax import Class, File
 
 MARK = r"/\*@(\d+)\*/"
 SELF = f"{OURS}self"  # stands for the name of the class that it is in
+
+
+class Hiding(IntEnum):
+    """Which computed values rumoca is kept from seeing: those of variables, and also..."""
+
+    VARIABLES = 0
+    ARRAYS = 1  # attributes, and Real parameters in arrays and records
+    PARAMETERS = 2  # all Real parameters
 
 
 @dataclass(frozen=True)
@@ -23,8 +32,7 @@ class Passed:
 
 
 class Definitions(ABC):
-    def __init__(self, root: Instance, name: str, own: Collection[Path], *, hiding: bool) -> None:
-        """With `hiding`, rumoca does not see the calls that give Real parameters their values."""
+    def __init__(self, root: Instance, name: str, own: Collection[Path], hiding: Hiding) -> None:
         self.root, self.name, self.own_files, self.hiding = root, name, own, hiding
         self.texts: list[str] = []
         self.originals: dict[str, str] = {}  # what the user calls each class that is written

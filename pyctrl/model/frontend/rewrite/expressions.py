@@ -269,6 +269,12 @@ class Writer(Context):
             )
         return self.variable(node, path)
 
+    def _require_own_subscripts(self, array: Instance, part: Node) -> None:
+        """A dimension that is an enumeration or Boolean takes no number."""
+        for subscript, (size, scope) in zip(part.children, array.sizes, strict=False):
+            if subscript.kind == "number" and (values := self.in_scope(scope)._literals(size)):
+                self.of_type(subscript, values.base)
+
     def _built_in(self, node: Node) -> Typed:
         if node.dotted == "time":
             if self.scope.text.kind in ("function", "record", "connector"):
@@ -290,6 +296,7 @@ class Writer(Context):
         ):
             if len(part.children) > len(step.sizes):
                 raise self.error(node, f"{self.quoted(node)} has too many subscripts. Remove some.")
+            self._require_own_subscripts(step, part)
             rank = None if rank is None or dropped is None else rank + len(step.sizes) - dropped
         steps = [n + s.text for n, (s, _) in zip(node.names[first:], parts, strict=True)]
         own = variability_of(path[-1])

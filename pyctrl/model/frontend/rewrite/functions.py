@@ -4,7 +4,7 @@ from pyctrl.model.frontend.rewrite import rules
 from pyctrl.model.frontend.rewrite.definitions import Definitions
 from pyctrl.model.frontend.rewrite.expressions import Writer
 from pyctrl.model.frontend.rewrite.instances import Instance
-from pyctrl.model.frontend.rewrite.signatures import bound_inputs, outputs_of
+from pyctrl.model.frontend.rewrite.signatures import bound_inputs, counted_inputs, outputs_of
 from pyctrl.model.frontend.rewrite.statements import Statements
 from pyctrl.model.frontend.rewrite.typed import staged_type
 from pyctrl.model.frontend.rewrite.values import sizes_text, value_text
@@ -14,6 +14,7 @@ from pyctrl.model.frontend.syntax import Node
 def function_text(program: Definitions, function: Instance, name: str) -> str:
     rules.check(function, program.checked)
     lines = [_declaration(program, component, function) for component in function.components]
+    lines += [f"public input Integer {count};" for _, count in counted_inputs(function)]
     first = [line for c in function.components for line in _field_values(program, c, function)]
     bodies = [(scope, section) for scope in function.scopes for section in scope.text.sections]
     is_complete = bodies or first or all(output.attribute("") for output in outputs_of(function))

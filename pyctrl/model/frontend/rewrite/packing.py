@@ -72,7 +72,9 @@ class Packer(Statements):
             return self._selection(writer, node)
         if node.kind == "connect":
             first, second, is_discrete = connections.connected(writer, node)
-            tags = ["connect"] if is_discrete else ["sizes"] * connections.has_sizes(writer, node)
+            tags = (
+                ["connect"] if is_discrete else ["compare"] * connections.may_differ(writer, node)
+            )
             lines = [row(self.form(writer, node, tag, [first, second])) for tag in tags]
             lines += [] if is_discrete else [f"connect({first}, {second});"]
             return [self._line(writer, node, line) for line in lines]

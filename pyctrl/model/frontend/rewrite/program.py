@@ -7,7 +7,7 @@ from pyctrl.model.frontend.library import ROOT
 from pyctrl.model.frontend.rewrite import records
 from pyctrl.model.frontend.rewrite.classes import Classes
 from pyctrl.model.frontend.rewrite.constants import Constants
-from pyctrl.model.frontend.rewrite.definitions import Definitions
+from pyctrl.model.frontend.rewrite.definitions import Definitions, Hiding
 from pyctrl.model.frontend.rewrite.functions import function_text
 from pyctrl.model.frontend.rewrite.instances import Instance
 from pyctrl.model.frontend.rewrite.typed import Typed
@@ -17,8 +17,8 @@ _STRINGS = "Modelica.Utilities.Strings"
 
 
 class Program(Definitions):
-    def __init__(self, root: Instance, name: str, own: Collection[Path], *, hiding: bool) -> None:
-        super().__init__(root, name, own, hiding=hiding)
+    def __init__(self, root: Instance, name: str, own: Collection[Path], hiding: Hiding) -> None:
+        super().__init__(root, name, own, hiding)
         self._classes = Classes(self)
         self._constants = Constants(self, self._classes)
         self._names: dict[Instance, str] = {}

@@ -24,6 +24,12 @@ def outputs_of(called: Instance) -> list[Instance]:
     return [field for field in called.components if "output" in field.all_prefixes]
 
 
+def counted_inputs(called: Instance) -> list[tuple[Instance, str]]:
+    """rumoca loses the size of a vector of records, so a further input with this name has it."""
+    inputs = inputs_of(called) if called.kind == "function" else []
+    return [(i, f"{i.name}__size") for i in inputs if len(i.sizes) == 1 and not i.primitive]
+
+
 def applied(
     writer: Context, node: Node, called: Instance, given: Sequence[Typed], named: dict[str, Typed]
 ) -> Typed:
@@ -39,6 +45,12 @@ def applied(
             raise writer.error(node, f"{message}. Give {type_name(base_of(target))}.")
         extra.append(-1 if value.rank is None else value.rank - len(target.sizes))
         texts.append(f"{name} = " * (k >= len(given)) + writer.program.converted(value, target))
+    values = dict(zip(inputs, given, strict=False)) | named
+    own = {i.name: count for i, count in counted_inputs(writer.home)} if writer.home else {}
+    for each, count in counted_inputs(called):
+        array = values[each.name].text if each.name in values else ""
+        size = own.get(array) or f"size({array}, 1)"
+        texts += [f"{count} = {size}"] if array else []
     text = f"{writer.program.function(called)}({', '.join(texts)})"
     variability = max((v.variability for v in (*given, *named.values())), default=Variability(0))
     results = [called] if called.kind == "record" else outputs_of(called)
