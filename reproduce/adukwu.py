@@ -347,7 +347,13 @@ THESIS = Thesis(
             steady. Feeding the estimated coefficient to the model, which the thesis does not try,
             does best.""",
         ),
-        Experiment("A choke with 1.5 times its capacity", "heading-worn", tolerance),
+        Experiment(
+            "A choke with 1.5 times its capacity",
+            "heading-worn",
+            tolerance,
+            """No controller calms the well here. The swings are irregular, so rounding moves these
+            figures, the mean oil by some percent.""",
+        ),
         Experiment("A choke that opens only to 0.9", "heading-jammed", tolerance),
     ],
 )
