@@ -41,6 +41,7 @@ class ModelExchange:
         self._ramp: Ramp | None = None
         self._staircase: Ramp | None = None
         self._next_event, self._overdue = math.inf, math.nan
+        self._announced: set[float] = set()
         self._restart, self._ended = True, False
         self._interruption: BaseException | None = None
         self._floored: set[int] = set()  # states that the FMU cannot take just below zero
@@ -186,8 +187,12 @@ class ModelExchange:
         for _ in range(_MOST_ITERATIONS):
             again, self._ended, _, _, is_planned, planned = update()
             self._ended |= self.instance.has_terminated()
+            planned = planned if is_planned else math.inf
+            if self.instance.by_openmodelica:  # it names a clock's next tick in one call only
+                self._announced = {t for t in (*self._announced, planned) if t > self.time}
+                planned = min([planned, *self._announced])
             if self._ended or not again:
-                return planned if is_planned else math.inf
+                return planned
         raise FmuError("an event does not settle")
 
     def _place(self, time: float, x: Any) -> int:

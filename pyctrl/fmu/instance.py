@@ -72,6 +72,7 @@ class Instance:
             scratch = tempfile.TemporaryDirectory(prefix="pyctrl", ignore_cleanup_errors=True)
             folder = shutil.copytree(folder, Path(self._resources.enter_context(scratch)) / "fmu")
         if self.by_openmodelica:
+            _require_one_kind_of_timer(folder / "sources" / f"{interface.modelIdentifier}.c")
             this = weakref.proxy(self)
             self.console = Console(lambda level, text: this._note(_PRINTED_LEVELS.get(level), text))
             self._resources.callback(self.console.close)
@@ -227,6 +228,16 @@ def _require_binary(folder: Path, identifier: str, is_fmi3: bool) -> None:
         f"The FMU has no binary for this platform ({platform}), {has}. "
         f"Export it for {platform}{compiling}."
     )
+
+
+def _require_one_kind_of_timer(source: Path) -> None:
+    """With samples, OpenModelica fires the first tick at the start, and never names the next."""
+    code = source.read_bytes() if source.is_file() else b""
+    if all(re.search(rb"->%s = [1-9]" % count, code) for count in (b"nSamples", b"nBaseClocks")):
+        raise InputError(
+            "The model has both a Clock and sample(start, interval), and an FMU of OpenModelica "
+            "then loses ticks. Use only one of the two."
+        )
 
 
 class _Group:

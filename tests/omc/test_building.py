@@ -271,3 +271,16 @@ def test_a_condition_that_no_rate_depends_on_is_not_missed(write):
     )
     trace = pyctrl.simulate(source, stop=2, step=0.1, backend="omc", max_step=0.1)
     assert trace["at"][-1] == pytest.approx(np.pi / 6, abs=1e-6)
+
+
+@needs_omc
+def test_every_tick_of_a_clock_is_met_or_the_model_is_refused(write):
+    """OpenModelica names a clock's next tick only in the call that fires the last one."""
+    text = """model M Real x(start=0, fixed=true), sum(start=0); Integer m(start=0);
+        equation der(x) = hold(sum); when Clock(20.0) then sum = previous(sum) + 1; end when;
+        when {} then m = pre(m) + 1; end when; end M;"""
+    source = write("M.mo", text.format("x > 5"))
+    trace = pyctrl.simulate(source, stop=190, step=190, backend="omc")
+    assert trace["x"][-1] == pytest.approx(20 * sum(range(10)) + 10 * 10, rel=1e-6)
+    with pytest.raises(InputError, match="both a Clock and sample"):
+        pyctrl.simulate(write("M.mo", text.format("sample(0.3, 70)")), stop=1, step=1)

@@ -123,6 +123,7 @@ static bool read_indicators(Instance *m, double *signs) {
 static bool settle(Instance *m, double time) {
     struct { int again, ends, nominals, states, timed; double next; } two = {1};
     bool three[5] = {true};
+    if (m->next_event <= time) m->next_event = INFINITY;
     for (int pass = 0; FMI3 ? three[0] : two.again; ++pass) {
         two.again = three[0] = false;
         bool done = FMI3
@@ -131,9 +132,11 @@ static bool settle(Instance *m, double time) {
                    three, three + 1, three + 2, three + 3, three + 4, &two.next)
             : CALL("NewDiscreteStates", "", (void *, void *), m->component, &two);
         if (!done || pass == MOST_PASSES || (FMI3 ? three[1] : two.ends)) return false;
+        /* OpenModelica names a clock's next tick in one call only, and an extra event is harmless. */
+        if ((FMI3 ? three[4] : two.timed) && two.next > time)
+            m->next_event = fmin(m->next_event, two.next);
     }
-    bool timed = (FMI3 ? three[4] : two.timed) && two.next > time;
-    m->last_event = time, m->next_event = timed ? two.next : INFINITY;
+    m->last_event = time;
     return PLAIN("EnterContinuousTimeMode", m) && (!INDICATORS || read_indicators(m, m->signs));
 }
 
@@ -142,7 +145,7 @@ static bool start(Instance *m, const double *point) {
     double time = point[STARTING] ? point[TIME] : fmin(point[TIME], 0);
     memcpy(m->point, first, sizeof m->point);
     memcpy(m->point + PARAMETERS, point + PARAMETERS, NP * sizeof(double));
-    m->switched = false;
+    m->switched = false, m->next_event = INFINITY;
     if (!instantiate(m) || !write_all(m, fixed, N_FIXED, fixed_values, -1)) return false;
     if (!write_all(m, parameters, N_PARAMETERS, point, -1)) return false;
     bool entered = FMI3
