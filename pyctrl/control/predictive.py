@@ -119,7 +119,7 @@ class RecedingHorizon:
         if outcome.relaxed or outcome.by_backup:
             return "relaxed" if outcome.relaxed else "backup", self._planner.explain(outcome)
         if outcome.iterated:
-            return "iterated", "One iteration was not enough."
+            return "iterated", "It iterated to convergence, or compared other guesses."
         return "ok", ""
 
     def prediction(self) -> Prediction | None:

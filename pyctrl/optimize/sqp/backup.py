@@ -41,6 +41,9 @@ class _Attempt:
         """Not by a hair, so that rounding does not choose between equals."""
         if self.grade != other.grade or self.grade is _Grade.FAILED:
             return self.grade < other.grade
+        return self.undercuts(other)
+
+    def undercuts(self, other: "_Attempt") -> bool:
         return self.objective < other.objective - _SAME * (abs(other.objective) + 1e-4)
 
 
@@ -68,8 +71,7 @@ class WithBackup:
         outcome = sqp.solve(budget)
         # That no plan exists is believed once it has been confirmed, for as long as it lasts.
         settled = outcome.solved and (self._known_infeasible or not outcome.relaxed)
-        # The real-time iteration gives up its short steps only where that is known to pay.
-        doubtful = self._several_optima or (sqp.nonconvex and not sqp.real_time)
+        doubtful = self._several_optima or sqp.nonconvex
         try_others = None
         if budget.first and (self._small or not settled):
             try_others = self._compare_guesses
@@ -130,7 +132,7 @@ class WithBackup:
         for attempt in self._attempts[1:]:
             best = attempt if attempt.beats(best) else best
         self._sqp.return_to(best.iterate)
-        rivals = any(not attempt.grade and best.beats(attempt) for attempt in self._attempts)
+        rivals = any(a.grade <= _Grade.FEASIBLE and best.undercuts(a) for a in self._attempts)
         self._several_optima |= rivals
         self._restarts.note(best.outcome.worst_cost, rivals)
         if best.outcome.relaxed or not first.grade:
