@@ -148,6 +148,8 @@ REFUSED = {
     "Wall w(aa=4);": "'w' has no 'aa' to modify. Did you mean 'a'",
     "Line x(redeclare Start h);": "does not fit its constraining type: it lacks 'k'",
     "Stack x(redeclare Use cell);": "'cell' cannot be redeclared: it is not replaceable",
+    "model A parameter Real k = 1; end A; model B extends A; extends A(k=2); end B; B b;": "'k' is "
+    "declared or inherited twice",
     "Law x;": "'x' is of the partial class 'Law'",
     "parameter Real k = time;": "'k' needs a parameter, but 'time' can change",
     "Integer n = 7/2;": "'n' is Integer, but is given Real",

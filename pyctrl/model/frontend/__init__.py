@@ -1,1 +1,1 @@
-"""Everything that knows rumoca, which parses and flattens the Modelica source."""
+"""Read Modelica source, and flatten it with rumoca. Nothing else knows rumoca."""

@@ -15,7 +15,6 @@ _GENERAL_REMEDY = (
 )
 _REMEDIES = {
     "is marked evaluable": "Give a value to each parameter that it is computed from.",
-    "Modelica.SIunits": "From version 4 of the standard library, write Modelica.Units.SI.",
 }
 
 
@@ -42,8 +41,6 @@ def require_modest_sizes(source: Source) -> None:
 
 
 def for_unknown_name(name: str, source: Source) -> str:
-    if name.startswith("Modelica.SIunits"):
-        return _REMEDIES["Modelica.SIunits"]
     around, dot, last = name.rpartition(".")
     try:
         known = _members(around.rpartition(".")[2], source.reach(substitutes=False))

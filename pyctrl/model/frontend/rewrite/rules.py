@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pyctrl.model.frontend.library import PREDEFINED
 from pyctrl.model.frontend.rewrite.instances import Applied, Declared, Instance, Scope
 from pyctrl.model.frontend.rewrite.typed import base_of, fits
-from pyctrl.model.frontend.syntax import Class, Component, Element, error_at, modifiers_of
+from pyctrl.model.frontend.syntax import Class, Component, Element, Modifier, error_at, modifiers_of
 
 Fault = tuple[int, str]  # where in the file, and what
 
@@ -239,17 +239,29 @@ def _overrides_final(first: Applied, given: list[Applied], instance: Instance) -
 
 
 def _check_repeated(declared: list[Declared]) -> None:
-    """An element that is inherited twice, or declared again, must be the same each time."""
-    first = declared[0].element
-    for other in (each.element for each in declared[1:] if each.element is not first):
-        if (
-            "redeclare" in first.prefixes | other.prefixes
-            or getattr(first, "form", "") == "extends"
-        ):
+    """An element that is inherited twice must be the same each time, unless it is overridden."""
+    first = declared[0]
+    if "redeclare" in first.element.prefixes or getattr(first.element, "form", "") == "extends":
+        return
+    own = _values_given(first)
+    for other in (each for each in declared[1:] if "redeclare" not in each.element.prefixes):
+        given = _values_given(other)
+        if own.keys() & given.keys():  # a modifier from outside holds for both
             continue
-        if _essence(first) != _essence(other):
-            message = f"'{first.name}' is declared here and inherited too, and the two differ."
-            raise declared[0].scope.error(first.start, f"{message} Redeclare or modify it.")
+        is_ignored = given and list(given.values())[:1] != list(own.values())[:1]
+        if is_ignored or (not own and _essence(first.element) != _essence(other.element)):
+            message = f"'{first.element.name}' is declared or inherited twice, and the two differ."
+            raise first.scope.error(first.element.start, f"{message} Keep one, and modify that.")
+
+
+def _values_given(declared: Declared) -> dict[Modifier, str]:
+    """The modifiers that give it a value or redeclare it, each with its text."""
+    return {
+        argument: "".join(outer.scope.text.file.text[given.start : argument.end].split())
+        for outer in declared.scope.applied
+        for argument in outer.modifier.arguments
+        if argument.name == declared.element.name and (given := argument.value or argument.element)
+    }
 
 
 def _essence(element: Element) -> str:
@@ -292,10 +304,13 @@ def _check_redeclarations(member: Instance) -> None:
 
 
 def _changes_class(new: Declared, old: Declared, member: Instance) -> bool:
-    """A component may be redeclared with its own class, to give it sizes."""
+    """A component may be redeclared with its own class, to give it sizes.
+
+    Libraries also redeclare a package again without having kept it replaceable.
+    """
     if isinstance(new.element, Component) and isinstance(old.element, Component):
         return new.element.type.names[-1] != old.element.type.names[-1]
-    return True
+    return old is member.declared[-1] or getattr(old.element, "kind", "") != "package"
 
 
 def _breaks(member: Instance, limit: Declared) -> str:
