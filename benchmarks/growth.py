@@ -24,9 +24,9 @@ class Timed:
     def __init__(self, untimed=rumoca.Session, **options):
         self._session = untimed(**options)
 
-    def loads(self, *arguments, **options):
+    def load(self, *arguments, **options):
         began = clock()
-        model = self._session.loads(*arguments, **options)
+        model = self._session.load(*arguments, **options)
         times[0] += clock() - began
         return model
 

@@ -1,17 +1,18 @@
 """A model's diagram, read from its graphical annotations."""
 
+import json
 import math
 import operator
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
 from typing import Any, Literal, Protocol, TypedDict
 
-from pyctrl.core.cache import code_digest, remembered
-from pyctrl.core.errors import InputError
-from pyctrl.model.frontend.library import Library
-from pyctrl.model.frontend.parser import parse_annotation, unescaped
-from pyctrl.model.frontend.syntax import Class, Comment, Component, File, Modifier, Node
+from pyctrl.core.cache import cached_file, code_digest, digest
+from pyctrl.model.frontend.session import Session, open_session
+from pyctrl.model.frontend.tokens import tokenize
 from pyctrl.model.model import Variable
 from pyctrl.model.source import Source
 
@@ -132,102 +133,186 @@ def read_diagram(model: Drawn) -> Diagram | None:
     """
     # Sizes and conditions come from the model, so the classes are read at their defaults.
     source = model.source.changed(model.source.name)
-    try:
-        key = [source.key, code_digest("model")]
-        classes = remembered("diagrams", key, lambda: read_classes(source))
-    except InputError:  # OpenModelica may take a source that cannot be parsed here
-        return None
+    key = digest(source.key, code_digest("model"), version("rumoca"))
+
+    def store(path: Path) -> None:
+        path.write_text(json.dumps(read_classes(source)), encoding="utf-8")
+
+    classes = json.loads(cached_file("diagrams", f"{key}.json", store).read_text(encoding="utf-8"))
     return _Drawing(model, classes).diagram(source.name, "")
 
 
 def read_classes(source: Source) -> dict[str, Definition]:
     """The classes that a model uses, by their full names."""
-    reach = source.reach()
-    used = reach.in_part | reach.whole
-    return {reach.library.full_name(found): _definition(found, reach.library) for found in used}
+    with open_session(source) as session:
+        return _ClassReader(session).classes()
 
 
-def _definition(owner: Class, library: Library) -> Definition:
-    equations = (node for section in owner.sections for node in section.body)
-    return Definition(
-        kind=owner.kind,
-        description=owner.comment.description,
-        annotation=_annotation(owner.file, owner.comment),
-        bases=[library.full_name(base) for _, base in library.bases(owner)],
-        members=[_member(component, library) for component in owner.components],
-        wires=[wire for equation in equations for wire in _wires(equation, owner.file)],
-    )
+class _ClassReader:
+    """Reads rumoca's syntax tree.
 
+    The tree lacks the description and annotation of a `connect` and of a short class definition.
+    These are cut from the source and given to rumoca again, as those of stand-in variables.
+    """
 
-def _member(component: Component, library: Library) -> Member:
-    own = library.type_of(component)
-    return Member(
-        name=component.name,
-        type=library.full_name(own) if own else "",
-        description=component.comment.description,
-        annotation=_annotation(component.file, component.comment),
-        protected=component.protected,
-        outer="outer" in component.prefixes and "inner" not in component.prefixes,
-        optional=bool(component.condition or component.dimensions),
-    )
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self._model = session.flatten()
+        tree = session.query("{{ ast.definitions.classes }}", self._model)
+        self._nodes = dict(_nested_classes(tree, ""))
+        self._names = {node["def_id"]: name for name, node in self._nodes.items()}
+        self._dropped: list[tuple[dict[str, int], Wire | Definition]] = []
 
+    def classes(self) -> dict[str, Definition]:
+        classes = {name: self._definition(node) for name, node in self._nodes.items()}
+        self._recover_dropped()
+        return classes
 
-def _wires(equation: Node, file: File) -> Iterator[Wire]:
-    for node in (node for node in equation.walk() if node.kind == "connect"):
-        comment = node.comment or Comment()
-        yield Wire(
-            first=node.children[0].names,
-            second=node.children[1].names,
-            description=comment.description,
-            annotation=_annotation(file, comment),
+    def _definition(self, node: dict[str, Any]) -> Definition:
+        bases = [self._names.get(base["base_def_id"]) for base in node["extends"]]
+        definition = Definition(
+            kind=node["class_type"].lower(),
+            description=_description(node),
+            annotation=_arguments(node["annotation"]),
+            bases=[base for base in bases if base],
+            members=[self._member(member) for member in node["components"].values()],
+            wires=list(self._wires(node["equations"])),
+        )
+        if not node["end_name_token"]:
+            self._dropped.append((node["name"]["location"], definition))
+        return definition
+
+    def _member(self, node: dict[str, Any]) -> Member:
+        return Member(
+            name=node["name"],
+            type=self._names.get(node["type_def_id"], ""),
+            description=_description(node),
+            annotation=_arguments(node["annotation"]),
+            protected=node["is_protected"],
+            outer=node["outer"] and not node["inner"],
+            optional=bool(node["condition"] or node["shape_expr"]),
         )
 
+    def _wires(self, equations: list[Any]) -> Iterator[Wire]:
+        for kind, node in map(_variant, equations):
+            if kind == "Connect":
+                first, second = _path(node["lhs"]), _path(node["rhs"])
+                wire = Wire(first=first, second=second, description="", annotation={})
+                self._dropped.append((node["lhs"]["span"], wire))
+                yield wire
+            elif kind == "For":
+                yield from self._wires(node["equations"])
+            elif kind == "If":
+                for block in [*(b["eqs"] for b in node["cond_blocks"]), node["else_block"] or []]:
+                    yield from self._wires(block)
 
-def _annotation(file: File, comment: Comment) -> Annotation:
-    return _arguments(parse_annotation(file, comment.annotation))
+    def _recover_dropped(self) -> None:
+        import rumoca
+
+        wanted = sorted({place["source"] for place, _ in self._dropped})
+        files = self._session.query(
+            f"[{{% for file in ast.source_map.files if file[0] in {wanted} %}}"
+            "{{ file }},{% endfor %}none]",
+            self._model,
+        )
+        texts = {file[0]: file[2].encode() for file in files[:-1]}
+        variables = [
+            f"constant Real v{number} = 0 {_comment_after(texts[place['source']], place['start'])};"
+            for number, (place, _) in enumerate(self._dropped)
+        ]
+        text = "\n".join(["partial model Comments", *variables, "end Comments;"])
+        parsed = self._session.query(
+            "{{ ast.definitions.classes.Comments.components }}",
+            rumoca.Session().loads(text, model="Comments"),
+        )
+        for number, (_, owner) in enumerate(self._dropped):
+            owner["annotation"] = _arguments(parsed[f"v{number}"]["annotation"])
+            owner["description"] = _description(parsed[f"v{number}"])
 
 
-def _arguments(modifiers: list[Modifier]) -> Annotation:
-    return {m.name: _value(m.value) if m.value else _arguments(m.arguments) for m in modifiers}
+def _nested_classes(nodes: dict[str, Any], scope: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    for name, node in nodes.items():
+        yield scope + name, node
+        yield from _nested_classes(node["classes"], f"{scope}{name}.")
+
+
+def _comment_after(file: bytes, offset: int) -> str:
+    """The description and annotation that end the statement in which a byte offset lies."""
+    text, at = file.decode(), len(file[:offset].decode())
+    depth, start = 0, None
+    for token in tokenize(text):
+        if token.start < at:
+            continue
+        if token.text == ";":
+            return "" if start is None else text[start : token.start]
+        if start is None and depth <= 0 and (token.text == "annotation" or token.text[0] == '"'):
+            start = token.start
+        elif start is not None and token.text == "constrainedby":
+            return text[start : token.start]
+        depth += (token.text == "(") - (token.text == ")")
+    return ""
+
+
+def _description(node: dict[str, Any]) -> str:
+    return "".join(token["text"] for token in node["description"])
+
+
+def _path(reference: dict[str, Any]) -> list[str]:
+    return [part["ident"]["text"] for part in reference["parts"]]
+
+
+def _variant(node: Any) -> tuple[str, Any]:
+    return next(iter(node.items())) if isinstance(node, dict) else (node, None)
+
+
+def _arguments(nodes: list[Any]) -> Annotation:
+    found: Annotation = {}
+    for kind, node in map(_variant, nodes):
+        if kind == "ClassModification":
+            found[".".join(_path(node["target"]))] = _arguments(node["modifications"])
+        elif kind == "Modification":
+            found[".".join(_path(node["target"]))] = _value(node["value"])
+        elif kind == "NamedArgument":
+            found[node["name"]["text"]] = _value(node["value"])
+    return found
 
 
 _ARITHMETIC = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": lambda a, b: a / b if b else None,
+    "Add": operator.add,
+    "Sub": operator.sub,
+    "Mul": operator.mul,
+    "Div": lambda a, b: a / b if b else None,
 }
 
 
-def _value(node: Node) -> Any:
-    match node.kind, node.children:
-        case "number", _:
-            return float(node.text)
-        case "boolean", _:
-            return node.text == "true"
-        case "string", _:
-            return unescaped(node.text)
-        case "array", elements:
-            return [_value(element) for element in elements]
-        case "reference", _:
-            return node.dotted
-        case "parentheses", [inner]:
-            return _value(inner)
-        case "call", [_, static, *_] if node.called == "DynamicSelect":
-            return _value(static)
-        case "call", [name, *given]:
-            named = {a.text: _value(a.children[0]) for a in given if a.kind == "named"}
-            return {"": name.names[-1], **named}
-        case "operator", [single]:
-            operand = _value(single)
+def _value(expression: Any) -> Any:
+    kind, node = _variant(expression)
+    match kind:
+        case "Terminal":
+            text = node["token"]["text"]
+            if node["terminal_type"].startswith("Unsigned"):
+                return float(text)
+            return text == "true" if node["terminal_type"] == "Bool" else text
+        case "Array":
+            return [_value(element) for element in node["elements"]]
+        case "ComponentReference":
+            return ".".join(_path(node))
+        case "Parenthesized":
+            return _value(node["inner"])
+        case "FunctionCall" if _path(node["comp"]) == ["DynamicSelect"] and node["args"]:
+            return _value(node["args"][0])
+        case "FunctionCall":
+            return {"": _path(node["comp"])[-1], **_arguments(node["args"])}
+        case "Unary":
+            operand = _value(node["rhs"])
             if isinstance(operand, float):
-                return -operand if node.text == "-" else operand
-            return f"not {operand}" if node.text == "not" and isinstance(operand, str) else None
-        case "operator", [first, second]:
-            left, right = _value(first), _value(second)
-            if isinstance(left, float) and isinstance(right, float) and node.text in _ARITHMETIC:
-                return _ARITHMETIC[node.text](left, right)
-            if isinstance(left, str) and isinstance(right, str) and node.text == "+":
+                return -operand if node["op"] == "Minus" else operand
+            return f"not {operand}" if node["op"] == "Not" and isinstance(operand, str) else None
+        case "Binary":
+            left, right = _value(node["lhs"]), _value(node["rhs"])
+            if isinstance(left, float) and isinstance(right, float) and node["op"] in _ARITHMETIC:
+                return _ARITHMETIC[node["op"]](left, right)
+            if isinstance(left, str) and isinstance(right, str) and node["op"] == "Add":
                 return left + right
     return None
 
@@ -280,7 +365,7 @@ class _Drawing:
         parts = [
             self._part(member, prefix, on_icon=on_icon)
             for member in members.values()
-            if member["type"] in self._classes
+            if member["type"]
             and not member["outer"]
             and (prefix + member["name"] in self._instances or not member["optional"])
         ]

@@ -3,25 +3,16 @@
 import os
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from pyctrl.core.cache import code_digest, digest, remembered
 from pyctrl.core.errors import InputError, listing, suggestion
 from pyctrl.core.files import bundled, read_text
-from pyctrl.model.frontend import small_library, tokens
-from pyctrl.model.frontend.library import Library, library_name, root_class
-from pyctrl.model.frontend.parser import parse
-from pyctrl.model.frontend.reach import Reach
-from pyctrl.model.frontend.substitutes import (
-    SUPPORT,
-    named_classes,
-    substituted,
-    support_package,
-)
-from pyctrl.model.frontend.syntax import Class
+from pyctrl.model.frontend import tokens
+from pyctrl.model.frontend.outline import ClassOutline, outline
 from pyctrl.model.language.table_files import TableFiles
 from pyctrl.model.settings import modifier_text
 
@@ -32,6 +23,12 @@ _HOW_TO_GET_IT = (
     "needs the Modelica Standard Library, which was not found. Install it with OpenModelica, or "
     "unpack a release from github.com/modelica/ModelicaStandardLibrary and set MODELICAPATH to the "
     "folder that holds 'Modelica'."
+)
+# What a model may use of the Modelica Standard Library without having it installed.
+_SMALL_LIBRARY = re.compile(
+    r"Modelica(\.(Units|SIunits|Icons|Constants)\b.*"
+    r"|\.Math\.(a?sin|a?cos|a?tan|atan2|a?sinh|a?cosh|tanh|exp|log|log10)"
+    r"|\.Blocks\.Interfaces\.(Real|Boolean|Integer)(In|Out)put|)"
 )
 
 
@@ -50,46 +47,21 @@ class Source:
 
     @cached_property
     def texts(self) -> dict[Path, str]:
-        """The content of the files that the class reaches, other than the standard library's."""
-        if not self.files:
-            return {}
-        try:
-            library = Library(self.files[-1], {library_name(top): top for top in self.files})
-            Reach(library, root_class(self.name, ""))
-        except InputError:  # which is for the flattener to report
-            return {path: read_text(path) for top in self.files for path in _members(top)}
-        return {path: library.files[path].text for path in sorted(library.files, key=self._order)}
+        """Every file's content."""
+        return {path: read_text(path) for file in self.files for path in _members(file)}
 
-    def _order(self, path: Path) -> tuple[int, Path]:
-        tops = [top.parent if top.name == "package.mo" else top for top in self.files]
-        return max(k for k, top in enumerate(tops) if path.is_relative_to(top)), path
-
-    def reach(self, *, substitutes: bool = True) -> Reach:
-        return Reach(self.library(substitutes=substitutes), root_class(self.name, self.modifiers))
-
-    def library(self, *, substitutes: bool = True) -> Library:
-        """All that it can see. Some standard blocks have pyctrl's equations, unless told not."""
-
-        def read(path: Path) -> str:
-            if path in self.texts:
-                return self.texts[path]
-            if path == SUPPORT:
-                return support_package()
-            return substituted(path, read_text(path)) if substitutes else read_text(path)
-
-        tops = {library_name(top): top for top in (*self.standard_library, *self.files, SUPPORT)}
-        own = self.files[-1] if self.files else None
-        return Library(own, {"Modelica": small_library.TOP} | tops, read)
-
-    def models(self) -> list[str]:
-        """The complete models in its own file or package."""
-        return _models_in(self.files[-1]) if self.files else []
+    @cached_property
+    def classes(self) -> dict[str, ClassOutline]:
+        """The classes of the model's own file or package."""
+        own = [path for file in self.files[-1:] for path in _members(file)]
+        surveys = _surveyed([self.texts[path] for path in own])
+        return {n: ClassOutline(**about) for classes, _ in surveys for n, about in classes.items()}
 
     def table_files(self) -> TableFiles:
         """One is looked for beside the model's files, and then in the working folder."""
         beside = dict.fromkeys(path.parent for path in (*self.files[-1:], *reversed(self.texts)))
-        tops = (*self.standard_library, *self.files)
-        return TableFiles([*beside, Path()], {library_name(top): top.parent for top in tops})
+        packages = (top.parent for top in (*self.standard_library, *self.files))
+        return TableFiles([*beside, Path()], {p.name.split(" ")[0]: p for p in packages})
 
     @cached_property
     def key(self) -> str:
@@ -102,7 +74,7 @@ class Source:
         )
 
     def changed(self, name: str, assignments: Mapping[str, str] | None = None) -> "Source":
-        """The same files, as they were when first read, with other settings."""
+        """The same files, as they were when first read, with another class or other settings."""
         other = replace(self, name=name, assignments=tuple((assignments or {}).items()))
         other.__dict__["texts"] = self.texts
         return other
@@ -110,47 +82,29 @@ class Source:
 
 def find_source(source: str | os.PathLike[str], name: str | None = None) -> Source:
     """The model in a `.mo` file or a package folder, or the class of a known library."""
-    own, name = _locate(source, name)
-    return _with_libraries(own, name if library_name(own) in _STANDARD else _only_model(own, name))
+    return _only_model(_locate(source, name))
 
 
 def bundled_plants() -> list[str]:
-    models = [name for top in ("OilGas", "Textbook") for name in _models_in(_locate(top, None)[0])]
-    return [name for name in models if name.rpartition(".")[0] in ("OilGas.Systems", "Textbook")]
+    classes = {**_locate("OilGas", None).classes, **_locate("Textbook", None).classes}
+    packages = ("OilGas.Systems", "Textbook")
+    return [
+        n for n, about in classes.items() if about.runnable and n.rpartition(".")[0] in packages
+    ]
 
 
-def _models_in(top: Path) -> list[str]:
-    """A package's are remembered, to spare its parsing. A file that has a fault holds none."""
-    texts = {path: read_text(path) for path in _members(top)}
-
-    def survey() -> list[str]:
-        found = []
-        for path, text in texts.items():
-            with suppress(*[InputError] * (path != top)):
-                found += [name for name, c in named_classes(parse(path, text)) if c.is_runnable]
-        return found
-
-    key = [code_digest("model"), *texts.values()]
-    models: list[str] = remembered("models in", key, survey) if len(texts) > 1 else survey()
-    return models
-
-
-def _only_model(where: Path, name: str) -> str:
-    """The model that a name stands for: itself, or the only one inside it."""
-    if name:
-        parts = re.findall(tokens.IDENTIFIER, name)
-        try:
-            path = Library(where, {}).global_path(parts)
-        except InputError:  # which is for the flattener to report
-            return name
-        if len(path) == len(parts) and isinstance(path[-1], Class) and path[-1].is_runnable:
-            return name
-    models = _models_in(where)
+def _only_model(source: Source) -> Source:
+    """The model that the source's name stands for: itself, or the only one inside it."""
+    name = source.name
+    models = [found for found, about in source.classes.items() if about.runnable]
+    if name in models or not source.files:
+        return source
     inside = [model for model in models if not name or model.startswith(f"{name}.")]
     candidates = inside or [model for model in models if model.endswith(f".{name}")]
     outermost = [m for m in candidates if m.rpartition(".")[0] not in candidates]
     if len(outermost) == 1:
-        return outermost[0]
+        return source.changed(outermost[0])
+    where = source.files[-1]
     if outermost:
         raise InputError(
             f"{name or where} holds several models: {listing(outermost, 20)}. "
@@ -161,7 +115,7 @@ def _only_model(where: Path, name: str) -> str:
     raise InputError(f"{where} has no complete model '{name}'. {suggestion(name, models)}")
 
 
-def _locate(source: str | os.PathLike[str], name: str | None) -> tuple[Path, str]:
+def _locate(source: str | os.PathLike[str], name: str | None) -> Source:
     if name and not _CLASS_NAME.fullmatch(name):
         raise InputError(f"'{name}' is not a Modelica class name. Write it as in 'Plant.Tank'.")
     path = Path(source)
@@ -172,7 +126,7 @@ def _locate(source: str | os.PathLike[str], name: str | None) -> tuple[Path, str
         )
     if path.is_file() or (path / "package.mo").is_file():
         file, scope = _enclosing_package(path.absolute())
-        return file, name or scope
+        return _with_libraries(file, name or scope)
     text = os.fspath(source)
     if path.is_dir():
         raise InputError(f"{path} has no package.mo. Name one .mo file, or a package folder.")
@@ -189,7 +143,7 @@ def _locate(source: str | os.PathLike[str], name: str | None) -> tuple[Path, str
             f"'{text}' is neither a file nor a class in a known library. "
             + suggestion(library, libraries)
         )
-    return libraries[library], name or text
+    return _with_libraries(libraries[library], name or text)
 
 
 def _enclosing_package(path: Path) -> tuple[Path, str]:
@@ -198,7 +152,7 @@ def _enclosing_package(path: Path) -> tuple[Path, str]:
     within = tokens.within(read_text(file))
     own = file.parent if file.name == "package.mo" else file
     if not within:
-        return file, library_name(file) if own != file else ""
+        return file, _library_name(own) if own != file else ""
     top = own.parents[min(within.count("."), len(own.parents) - 1)] / "package.mo"
     if not top.is_file():
         raise InputError(
@@ -214,6 +168,11 @@ def _members(file: Path) -> list[Path]:
     folder = file.parent
     inner = [path for sub in sorted(folder.glob("*/package.mo")) for path in _members(sub)]
     return [*sorted(folder.glob("*.mo")), *inner]
+
+
+def _library_name(path: Path) -> str:
+    """`Modelica 4.0.0` and `Complex.mo` hold `Modelica` and `Complex`."""
+    return path.name.removesuffix(".mo").split(" ")[0]
 
 
 def _library_folders() -> list[Path]:
@@ -242,10 +201,23 @@ def _libraries_in(folders: list[Path], wanted: str = "") -> dict[str, Path]:
 
     found: dict[str, Path] = {}
     for folder in reversed(folders):
-        found |= {library_name(file): file for file in sorted(folder.glob("*.mo"), key=rank)}
+        found |= {_library_name(file): file for file in sorted(folder.glob("*.mo"), key=rank)}
         packages = sorted(folder.glob("*/package.mo"), key=rank)
-        found |= {library_name(file): file for file in packages}
+        found |= {_library_name(file.parent): file for file in packages}
     return found
+
+
+def _surveyed(texts: list[str]) -> list[tuple[dict[str, dict[str, Any]], dict[str, int]]]:
+    """The outline and the names in each file. A package's are kept, to spare its tokenizing."""
+
+    def survey() -> Any:
+        return [
+            ({name: vars(about) for name, about in outline(t).items()}, tokens.dotted_names(t))
+            for t in texts
+        ]
+
+    key = [code_digest("model"), *texts]
+    return remembered("outlines", key, survey) if len(texts) > 1 else survey()
 
 
 def _with_libraries(own: Path, name: str) -> Source:
@@ -258,26 +230,19 @@ def _with_libraries(own: Path, name: str) -> Source:
     libraries = {name: file for name, file in libraries.items() if name not in _STANDARD}
     if own in standard:
         return Source((), name, standard_library=tuple(filter(None, standard)))
-    found = tuple(filter(None, standard))
-    try:
-        reach = Reach(Library(own, libraries), root_class(name, ""))
-    except InputError:  # which is for the flattener to report
-        return _with_all_named(own, name, libraries, found)
-    files = [top for top in libraries.values() if top in reach.library.files and top != own]
-    for used, (file, offset) in reach.outside.items():
-        if used.partition(".")[0] in _STANDARD and not small_library.HOLDS.fullmatch(used):
-            if standard[0] is None:
-                raise InputError(f"{file.path}:{file.line(offset)}: '{used}' {_HOW_TO_GET_IT}")
-            return Source((*files, own), name, standard_library=found)
-    return Source((*files, own), name)
-
-
-def _with_all_named(
-    own: Path, name: str, libraries: Mapping[str, Path], standard: tuple[Path, ...]
-) -> Source:
-    """For a source that cannot be parsed here: each library whose name stands in it."""
-    files, words = [own], set[str]()
+    files, defined, beyond_small = [own], set(), []
     for file in files:
-        words.update(*(re.findall(r"\b(\w+)\.", read_text(path)) for path in _members(file)))
-        files += [top for word, top in libraries.items() if word in words and top not in files]
-    return Source(tuple(reversed(files)), name, (), standard if "Modelica" in words else ())
+        texts = {path: read_text(path) for path in _members(file)}
+        surveys = _surveyed(list(texts.values()))
+        defined |= {name.rpartition(".")[2] for classes, _ in surveys for name in classes}
+        for path, (_, lines) in zip(texts, surveys, strict=True):
+            for used, line in lines.items():
+                top = used.partition(".")[0]
+                if top in libraries and top not in defined and libraries[top] not in files:
+                    files.append(libraries[top])
+                elif top == "Modelica" and not _SMALL_LIBRARY.fullmatch(used):
+                    beyond_small.append(f"{path}:{line}: '{used}'")
+    if beyond_small and standard[0] is None:
+        raise InputError(f"{beyond_small[0]} {_HOW_TO_GET_IT}")
+    needed = tuple(filter(None, standard)) if beyond_small else ()
+    return Source(tuple(reversed(files)), name, standard_library=needed)

@@ -94,7 +94,7 @@ def _is_linear_enough(file: StudyFile) -> bool:
 
 def _other_class(file: StudyFile, folder: Path) -> ModelTable:
     """A name with no source is a class of the model's own file if that has it, or else bundled."""
-    table, classes = file.plant, [] if file.model.fmu else source_of(file.model, folder).models()
+    table, classes = file.plant, {} if file.model.fmu else source_of(file.model, folder).classes
     in_same_file = any(name == table.name or name.endswith(f".{table.name}") for name in classes)
     source = table.source or (file.model.source if in_same_file else None)
     return ModelTable(source=source, name=table.name)

@@ -14,10 +14,10 @@ import filelock
 
 from pyctrl.core.cache import cache_folder, code_digest, digest
 from pyctrl.core.errors import InputError
-from pyctrl.core.files import replacing
+from pyctrl.core.files import read_text, replacing
 from pyctrl.core.options import checked
 from pyctrl.fmu.build import BUILT_IN
-from pyctrl.model.frontend.standard_parts import standard_files
+from pyctrl.model.frontend.excerpt import excerpt
 from pyctrl.model.source import Source
 from pyctrl.study import Study
 from pyctrl.study.methods import Method, own_table
@@ -127,7 +127,7 @@ def _pack_source(
         return {}
     # The folder's name is part of a model's key in the cache.
     folder = Path(place, _beside(source.files[-1]).resolve().name)
-    texts = standard_files(source) | source.texts
+    texts = _used_of_standard_library(source) | source.texts
     for top in (*source.standard_library, *source.files):
         for path in sorted(filter(partial(_is_part, top), texts)):
             files[(folder / path.relative_to(_beside(top))).as_posix()] = texts[path].encode()
@@ -135,6 +135,14 @@ def _pack_source(
             files[(folder / path.relative_to(_beside(top))).as_posix()] = path.read_bytes()
     own = source.files[-1]
     return {"source": (folder / own.relative_to(_beside(own))).as_posix(), "name": source.name}
+
+
+def _used_of_standard_library(source: Source) -> dict[Path, str]:
+    """The files as they are, since a worker makes its own excerpt. The tops state the release."""
+    if not source.standard_library:
+        return {}
+    used = excerpt(source.standard_library, [*source.texts.values(), source.name, source.modifiers])
+    return {path: read_text(path) for path in (*source.standard_library, *used)}
 
 
 def _is_part(top: Path, path: Path) -> bool:

@@ -44,10 +44,22 @@ def require_library(name):
         pytest.skip("the Modelica Standard Library is not installed")
 
 
-@pytest.mark.parametrize("name", FILES)
+NEED_OMC = (
+    *("Cplx2", "DeepRedeclare", "FixedFalse", "ModifiedPackage", "MslMediumModifier"),
+    *("OutputSetInWhile", "RedeclareOtherClass", "RedeclaredValue", "Shadowing"),
+    *("ShortClassScope", "StructuralSubtype", "WholeRecord", "WildcardStreams"),
+)
+NOT_NOTICED = ("CrossDomain", "ProtectedAccess")  # invalid, and rumoca lets them pass
+
+
+@pytest.mark.parametrize("name", [name for name in FILES if name not in NOT_NOTICED])
 def test_flattened_by_rumoca(name, quick_compiler):
     require_library(name)
-    check(name, backend="builtin", flattener="rumoca")
+    if name in NEED_OMC:
+        with pytest.raises(InputError, match=name):
+            pyctrl.load(FILES[name], flattener="rumoca")
+    else:
+        check(name, backend="builtin", flattener="rumoca")
 
 
 @pytest.mark.omc

@@ -108,11 +108,22 @@ def test_wrong_settings_are_refused(tank, values, message):
         ("Real x, y; equation der(x) = y; x = floor(time);", "higher index.*tie x by a condition"),
         ("input Real u; Real x, y; equation der(x) = y; x = u;", "tie x to the input u.*filter"),
         ("Real x, y, z; equation der(x) = y + z; x = 1; x = time;", "singular.*determine: .*y, z"),
-        ("input Real u; Real y = pre(u);", r"M.mo:3: pre\(u\) needs a discrete variable"),
-        ("Real c = sample(time, Clock(0.1)), y = hold(c);", "M.mo:3.*not supported"),
+        (
+            "input Real u; Real y = pre(u);",
+            "M.mo:3: M uses 'pre' in a way that rumoca",
+        ),
+        ("Real c = sample(time, Clock(0.1)), y = hold(c);", "M.mo:3.*Install OpenModelica"),
+        ("Real y; algorithm y := 0; for i in 1:3 loop y := y + time; end for;", "into a function"),
         ("Buildings.Fluid.Pipe pipe;", "M.mo:3: .*put that on MODELICAPATH"),
         ("input Real u(min=3, max=1);", "min of 'u', 3, is above its max, 1"),
         ("Real y[100000000];", "M.mo:3: 'y' has more than 1,000,000 elements"),
+        ("Real S[2, 2] = symmetric([time, 2; 3, 4]);", "M.mo.*symmetric"),
+        (
+            """function f input Real x; output Real y; algorithm y := 0;
+            for i in 1:3 loop if x > i then y := i; return; end if; end for; end f;
+            Real y = f(time);""",
+            "no return inside a loop",
+        ),
         ("input Real u; Real y = der(u);", r"der\(u\) is not supported"),
         ("Real x(fixed=true); initial equation x = 1; equation der(x) = 1;", "too many initial"),
         (

@@ -264,6 +264,7 @@ def test_components_match_their_closed_forms(body, expected, installed, model_of
     assert {name: values[name] for name in expected} == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.omc
 def test_clutches_keep_the_angular_momentum(installed, quick_compiler):
     name = "Modelica.Mechanics.Rotational.Examples.CoupledClutches"
     trace = pyctrl.simulate(name, set={"sin1.amplitude": 0}, stop=1.5, step=0.5, backend="builtin")

@@ -255,9 +255,11 @@ def test_a_built_in_fmu_runs_in_pyfmi(kind, tmp_path, monkeypatch):
 
 
 @needs_omc
-def test_rumoca_agrees_with_omc_on_a_redeclared_class():
-    checked = load_study(study("Misflattened", 'model.flattener = "rumoca"'))
-    assert checked.model["pipe.heat.alpha"].start == 5
+def test_a_wrong_flattening_stops_the_study(monkeypatch, tmp_path):
+    monkeypatch.setenv("PYCTRL_CACHE", str(tmp_path))
+    monkeypatch.setattr("pyctrl.model.frontend.flatten.require_safe_modifiers", lambda source: None)
+    with pytest.raises(InputError, match=r"'pipe.heat.loss' is 1 in the model and 5 .*\"omc\""):
+        load_study(study("Misflattened", 'model.flattener = "rumoca"'))
 
 
 @needs_omc

@@ -1,1 +1,1 @@
-"""Read Modelica source, and flatten it with rumoca. Nothing else knows rumoca."""
+"""Everything that knows rumoca, which parses and flattens the Modelica source."""

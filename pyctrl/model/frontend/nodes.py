@@ -1,13 +1,11 @@
 """rumoca's expressions, statements and functions as `tree` nodes."""
 
 import re
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 from pyctrl.core.errors import InputError
-from pyctrl.model.frontend.rewrite.calls import EVENT_OPERATORS, PASSED_THROUGH
-from pyctrl.model.frontend.rewrite.statements import WHILE_ITERATOR
+from pyctrl.model.frontend.workarounds import ALWAYS_AFTER, PASSED_THROUGH, WHILE_ITERATOR
 from pyctrl.model.language import tree
 
 Node = dict[str, Any]
@@ -23,10 +21,13 @@ _NAMED_ARGUMENT = "__rumoca_named_arg__."
 _COMPUTED_SUBSCRIPT = re.compile(r"\[[^\]]*[^\d,\]]")
 
 
-def packed(node: Node) -> tuple[str, list[Node]]:
-    """The tag and the items of a tuple that `packing.py` wrote, and no tag for another node."""
-    _, first, *items = node.get("Tuple", {}).get("elements") or [{}, {}]
-    return first.get("Literal", {}).get("value", {}).get("String", ""), items
+def reference(name: str) -> tree.Expression:
+    """Of a flat name, which may end in the subscripts of an array's element."""
+    if found := re.fullmatch(r"(.*)\[([\d, ]+)\]", name):
+        return tree.Index(
+            tree.Name(found[1]), tuple(tree.Literal(int(k)) for k in found[2].split(","))
+        )
+    return tree.Name(name)
 
 
 class NodeReader:
@@ -34,12 +35,6 @@ class NodeReader:
         self._functions = functions
         self._by_instance = {node["instance_id"]: name for name, node in functions.items()}
         self._locate = locate
-
-    def span(self, tagged: Node) -> Any:
-        return next(iter(tagged.values())).get("span")
-
-    def name(self, tagged: Node) -> str:
-        return str(tagged["VarRef"]["name"]["name"])
 
     def optional(self, node: Node | None) -> tree.Expression | None:
         return None if node is None or "Empty" in node else self.expression(node)
@@ -68,7 +63,7 @@ class NodeReader:
             case "Array":
                 return tree.Builtin(_ARRAYS[node["kind"]], self._all(node["elements"]))
             case "Tuple":
-                return self._unpacked(*packed(tagged))
+                return tree.Outputs(tuple(map(self.optional, node["elements"])))
             case "Range":
                 step = self.optional(node["step"]) or tree.Literal(1)
                 first, last = self._all([node["start"], node["end"]])
@@ -95,15 +90,35 @@ class NodeReader:
             condition, message, self.optional(node["level"]), self._locate(node.get("span"))
         )
 
-    def functions(self, originals: dict[str, str]) -> dict[str, tree.Function]:
-        """Each with the user's name for it. Those that share one are numbered."""
-        shown, counts = {}, Counter[str]()
-        for name in self._functions:
-            counts[original := originals.get(name, name)] += 1
-            shown[name] = original + f" ({counts[original]})" * (counts[original] > 1)
+    def when(self, chain: Node) -> tree.When:
+        branches = (
+            (self.expression(branch["condition"]), self._when_equations(branch["equations"]))
+            for branch in (chain["first"], *chain["else_when"])
+        )
+        return tree.When(tuple(branches), self._locate(chain["first"].get("span")))
+
+    def _when_equations(self, nodes: list[Node] | None) -> tuple[tree.Statement, ...]:
+        return tuple(self._when_equation(*item) for node in nodes or () for item in node.items())
+
+    def _when_equation(self, kind: str, node: Node) -> tree.Statement:
+        match kind:
+            case "Assign":
+                return tree.Assign(reference(node["target"]), self.expression(node["value"]))
+            case "Reinit":
+                return tree.Reinit(reference(node["state"]), self.expression(node["value"]))
+            case "Assert":
+                return self.assertion(node)
+            case "Conditional":
+                branches = (
+                    (self.expression(c), self._when_equations(b)) for c, b in node["branches"]
+                )
+                return tree.Branch(tuple(branches), self._when_equations(node["else_branch"]))
+        raise self._unsupported("A call with several outputs in a 'when'", node)
+
+    def functions(self) -> dict[str, tree.Function]:
         return {
             name: tree.Function(
-                shown[name],
+                name,
                 inputs=tuple(map(self._local, node["inputs"])),
                 outputs=tuple(map(self._local, node["outputs"])),
                 protected=tuple(map(self._local, node["locals"])),
@@ -116,15 +131,6 @@ class NodeReader:
 
     def _all(self, nodes: list[Node]) -> tuple[tree.Expression, ...]:
         return tuple(map(self.expression, nodes))
-
-    def _unpacked(self, tag: str, items: list[Node]) -> tree.Expression:
-        if tag == "outputs":
-            return tree.Outputs(
-                tuple(None if packed(n)[0] else self.expression(n) for n in items[1:])
-            )
-        if tag not in EVENT_OPERATORS:
-            raise InputError("A list of outputs may stand only to the left of a function call.")
-        return tree.Builtin(tag, self._all(items))
 
     def _binary(self, node: Node) -> tree.Expression:
         return tree.Operator(_BINARY[node["op"]], self._all([node["lhs"], node["rhs"]]))
@@ -201,6 +207,14 @@ class NodeReader:
                 return body[0]
             case "While":
                 return tree.While(*self._block(node["block"]))
+            case "When":
+                match self._block(node["blocks"][0]):
+                    case tree.Operator(">", (_, tree.Operator(_, (tree.Literal(mark),)))), body if (
+                        mark == ALWAYS_AFTER
+                    ):
+                        return tree.Branch((), body)
+                blocks = tuple(map(self._block, node["blocks"]))
+                return tree.When(blocks, self._locate(node.get("span")))
             case "Break" | "Return":
                 return tree.Jump(kind.lower())
             case "Assert":
@@ -222,5 +236,5 @@ class NodeReader:
     def _unsupported(self, what: str, node: Node) -> InputError:
         return InputError(
             f"{self._locate(node.get('span'))}: {what} is not supported without OpenModelica. "
-            "Install that, or see docs/modelica.md."
+            "Install it, or see docs/modelica.md."
         )

@@ -1,7 +1,7 @@
 """Modelica text to a syntax tree, by the grammar in appendix A of the language specification.
 
-rumoca shows its own tree only for a model that it has compiled, which is too late to find the
-files that the model needs, or to respell what rumoca would get wrong.
+rumoca shows its own tree only for a model that it has compiled, which is too late to respell or
+refuse what it would get wrong.
 """
 
 import functools
@@ -65,17 +65,6 @@ def parse(path: Path, text: str) -> File:
     """The tree is shared, and must not be changed."""
     with deep_recursion():
         return _Parser(File(path, text)).definitions()
-
-
-def parse_annotation(file: File, span: Span | None) -> list[Modifier]:
-    """Annotations are most of a library's text, so they are read only when wanted."""
-    if span is None:
-        return []
-    parser = _Parser(file, (span[0] + len("annotation"), span[1]))
-    try:
-        return parser.modifier("", Class("", "class", file, None, 0, frozenset())).arguments
-    except InputError:
-        return []
 
 
 def _closing(text: str, at: int) -> int:

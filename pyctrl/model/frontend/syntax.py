@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -186,12 +186,18 @@ class Class:
         return [element for element in self.elements if isinstance(element, Component)]
 
     @property
-    def is_runnable(self) -> bool:
-        unfit = {"partial", "replaceable", "redeclare"}
-        return self.kind in ("model", "block", "class") and not self.prefixes & unfit
+    def declarations(self) -> list[Component | Class]:
+        """Itself and its components: all that has modifiers, apart from the classes inside it."""
+        return [self, *self.components]
 
 
 Element = Component | Class
+
+
+def with_inner(classes: Iterable[Class]) -> Iterator[Class]:
+    for found in classes:
+        yield found
+        yield from with_inner(e for e in found.elements if isinstance(e, Class))
 
 
 def modifiers_of(element: Element) -> Iterator[Modifier]:

@@ -10,8 +10,7 @@ from pyctrl.core.cache import cached_file, code_digest, digest
 from pyctrl.core.errors import InputError
 from pyctrl.core.files import read_text
 from pyctrl.model.frontend.complaints import for_unknown_name, require_modest_sizes
-from pyctrl.model.frontend.standard_parts import substitutes_for
-from pyctrl.model.frontend.substitutes import support_package
+from pyctrl.model.frontend.excerpt import excerpt, substitutes_for, support_package
 from pyctrl.model.frontend.tokens import DOTTED_NAME
 from pyctrl.model.language import lookup
 from pyctrl.model.omc.instance import components_of, field_bindings, spans_of
@@ -142,7 +141,8 @@ def _remedy(outcome: Outcome, source: Source) -> str:
     if missing := re.match(r"(?:Variable|Class|Function|Base class) (\S+) not found", first):
         if missing[1].startswith("Modelica.SIunits"):
             return "From version 4 of the standard library, write Modelica.Units.SI."
-        return for_unknown_name(missing[1], source)
+        library = excerpt(source.standard_library, source.texts.values())
+        return for_unknown_name(missing[1], library | source.texts)
     if re.search("token|viable alternative|Parse", first):
         return "Syntax error: check this line and the one before."
     if "missing 'each'" in first:

@@ -79,7 +79,7 @@ class Script:
         self._originals: dict[str, str] = {}
         # The libraries are those that pyctrl found. omc would look elsewhere, and then download.
         self.set_options("--loadMissingLibraries=false")
-        for top in source.standard_library or write_small_library(source.texts.values(), folder):
+        for top in source.standard_library or write_small_library(source, folder):
             self._load_file(top)
         for top in source.files:
             self._load_file(self._as_utf_8(top))
