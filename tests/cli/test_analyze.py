@@ -54,7 +54,7 @@ def test_a_study_keeps_its_text_as_text_and_what_a_failure_leaves(run, write, tm
         ("Tank.mo --step inflow=0", "does not move 'inflow'"),
         ("Tank.mo --show levl", "Did you mean 'level'?"),
         ("Tank.mo --portrait level level", "two different"),
-        ("Tank.fmu", "Name its Modelica source"),
+        ("Tank.fmu", "Cannot open it"),
         ("heading-analisis", "Did you mean 'heading-analysis'?"),
     ],
 )
