@@ -29,7 +29,8 @@ def modest_compiler():
 
 
 # Where OpenModelica is installed, only the tests that are marked `omc` see it.
-OMC = find_omc()
+# Parallel workers inherit the environment, in which it is hidden already.
+OMC = os.environ.setdefault("PYCTRL_HIDDEN_OMC", find_omc() or "")
 os.environ["PYCTRL_OMC"] = "none"
 
 
