@@ -149,8 +149,8 @@ def _read(path: Path) -> Equations:
         row[-1] = tuple(row[-1])
     stored["declarations"] = tuple(Declaration(*row) for row in stored["declarations"])
     stored["assertions"] = tuple(Assertion(*row) for row in stored["assertions"])
-    stored |= zip(SYMBOLS, symbols, strict=False)
-    stored |= zip(EXPRESSIONS, expressions, strict=False)
+    stored |= zip(SYMBOLS, symbols[: len(SYMBOLS)], strict=True)
+    stored |= zip(EXPRESSIONS, expressions[: len(EXPRESSIONS)], strict=True)
     if stored["events"]:
         texts, names, count = stored["events"]
         stored["events"] = Events(

@@ -24,7 +24,7 @@ from pyctrl.study.truth import TruePlant
 
 _VARYING_TABLES = ("estimators", "diagnosis", "fit", "analysis", "scenarios")
 _REAL = ("Real", "Float64")
-NOTE = "The methods' model calls the FMU, in place of imported equations."
+_NOTE = "The methods' model calls the FMU, in place of imported equations."
 _MEMORY_NOTE = "In that model, discrete variables begin from their start values at every point."
 
 
@@ -130,7 +130,7 @@ class _BlackBox:
                 calls.variable(name, at_start, of_parameters) for name in catalogue.states
             ),
             fmu=plant.fmu,
-            fallback=" ".join([NOTE, *[_MEMORY_NOTE] * has_memory(self._unpacked)]),
+            fallback=" ".join([_NOTE, *[_MEMORY_NOTE] * has_memory(self._unpacked)]),
         )
         return Model(Source((), equations.name), equations, plant.starts)
 

@@ -33,10 +33,11 @@ def read_model(file: StudyFile, folder: Path) -> Model:
         return found
     plant, why = found
     plant = plant.at_steady_state() if table.start == "steady" else plant
-    if gives_rates(plant) and not _is_linear_enough(file):
+    is_linear_enough = _is_linear_enough(file)
+    if gives_rates(plant) and not is_linear_enough:
         return noted(black_box(plant, file.model_dump(exclude_unset=True)), why)
     model, note = linear_stand_in(plant), "The methods get only a linear model of the FMU."
-    if not why and _is_linear_enough(file):
+    if not why and is_linear_enough:
         return model
     why = why or "It offers only co-simulation, which gives no rates."
     return noted(replace(model, equations=replace(model.equations, fallback=note)), why)

@@ -208,27 +208,28 @@ def test_a_parameter_that_omc_evaluates_is_built_in_again(flattener):
         assert plant.record([1], ["x"])[0] == pytest.approx(6)
 
 
-@needs_omc
-def test_real_water_simulates_from_its_source():
+@pytest.fixture
+def heated():
     try:
         find_source(HERE / "Heated.mo")
     except InputError:
         pytest.skip("the Modelica Standard Library is not installed")
-    trace = pyctrl.simulate(HERE / "Heated.mo", stop=1000, step=100)
+    return HERE / "Heated.mo"
+
+
+@needs_omc
+def test_real_water_simulates_from_its_source(heated):
+    trace = pyctrl.simulate(heated, stop=1000, step=100)
     # 10 kW into 0.2 kg/s of water, in a volume of 50 kg.
     rise = 1e4 / (0.2 * 4181) * (1 - np.exp(-trace.time / (49.85 / 0.2)))
     assert trace["T"] == pytest.approx(293.15 + rise, abs=0.03)
 
 
 @needs_omc
-def test_nmpc_holds_the_temperature_of_real_water():
-    try:
-        find_source(HERE / "Heated.mo")
-    except InputError:
-        pytest.skip("the Modelica Standard Library is not installed")
+def test_nmpc_holds_the_temperature_of_real_water(heated):
     problem = {"horizon": 300, "intervals": 10, "minimize": "(T - 320)^2", "controls": {"heat": {}}}
     study = {"problem": problem, "loop": {"duration": 600}, "methods": {"nmpc": {"kind": "nmpc"}}}
-    run = pyctrl.compare({"model": {"source": str(HERE / "Heated.mo")}, **study})["nmpc"]
+    run = pyctrl.compare({"model": {"source": str(heated)}, **study})["nmpc"]
     assert (run.failed_steps, run["T"][-1]) == (0, pytest.approx(320, abs=0.01))
     assert run["heat"][-1] == pytest.approx(0.2 * 4180 * (320 - 293.15), rel=2e-3)
 

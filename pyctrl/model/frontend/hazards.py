@@ -16,7 +16,6 @@ from pyctrl.model.frontend.syntax import (
     Modifier,
     Node,
     error_at,
-    modifiers_of,
     with_inner,
 )
 from pyctrl.model.source import Source
@@ -54,7 +53,7 @@ class _Survey:
         for found in classes:
             self._named.setdefault(found.name, []).append(found)
         self.used = self._reached(c for part in name.split(".") for c in self._named.get(part, ()))
-        given = [(owner, m) for owner in self.used for m in _modifiers_in(owner)]
+        given = [(owner, m) for owner in self.used for m in owner.modifiers()]
         self._redeclared = {m.element.name for _, m in given if m.element}
         self._components = [c.name for owner in self.used for c in owner.components]
         self._local_classes = {c.name for c in self.used if c.owner and c.owner.kind != "package"}
@@ -146,19 +145,14 @@ def _own_arguments(element: Element) -> list[Modifier]:
     return element.bases[0].modifier.arguments if element.form == "short" else []
 
 
-def _modifiers_in(owner: Class) -> Iterator[Modifier]:
-    for element in owner.declarations:
-        yield from modifiers_of(element)
-
-
 def _references(modifier: Modifier) -> list[Node]:
     values = (inner.value for inner in modifier.walk() if inner.value)
     return [node for value in values for node, _ in value.references()]
 
 
 def _references_in(owner: Class) -> list[Node]:
-    redeclared = [m.element for m in _modifiers_in(owner) if m.element]
-    nodes = [m.value for m in _modifiers_in(owner) if m.value]
+    redeclared = [m.element for m in owner.modifiers() if m.element]
+    nodes = [m.value for m in owner.modifiers() if m.value]
     nodes += [node for section in owner.sections for node in section.body]
     for element in (owner, *owner.components, *redeclared):
         nodes += (

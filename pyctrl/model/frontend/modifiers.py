@@ -5,13 +5,12 @@ has none of its own. No line after a modifier changes its number.
 """
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 from pyctrl.core.errors import InputError
 from pyctrl.model.frontend.parser import parse
-from pyctrl.model.frontend.syntax import Class, Modifier, modifiers_of, with_inner
+from pyctrl.model.frontend.syntax import Modifier, with_inner
 from pyctrl.model.frontend.tokens import tokenize
 from pyctrl.model.frontend.workarounds import edited, on_one_line
 
@@ -36,27 +35,14 @@ def _with_constraints_repeated(text: str) -> str:
 
 
 def _nested(text: str) -> str:
+    """A list inside a redeclaration overlaps the one around it, and so waits for the next pass."""
     while _MAY_BE_DOTTED.search(text):
-        classes = parse(Path(), text).classes
-        lists = sorted({m for m in _modifiers(classes) if _has_dotted(m)}, key=lambda m: m.start)
-        pieces, done = [], 0
-        for modifier in lists:
-            first, last = modifier.arguments[0].start, modifier.arguments[-1].end
-            if first >= done:  # one inside a redeclaration waits for the next pass
-                new = _listed(modifier.arguments, text)
-                lost = text.count("\n", first, last) - new.count("\n")
-                pieces += [text[done:first], new, "\n" * lost]
-                done = last
-        if not pieces:
+        owners = with_inner(parse(Path(), text).classes)
+        lists = [m.arguments for owner in owners for m in owner.modifiers() if _has_dotted(m)]
+        if not lists:
             break
-        text = "".join([*pieces, text[done:]])
+        text = edited(text, [(a[0].start, a[-1].end, _listed(a, text)) for a in lists])
     return text
-
-
-def _modifiers(classes: list[Class]) -> Iterator[Modifier]:
-    for owner in with_inner(classes):
-        for element in owner.declarations:
-            yield from modifiers_of(element)
 
 
 def _is_dotted(modifier: Modifier) -> bool:

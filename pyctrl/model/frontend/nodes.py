@@ -21,15 +21,6 @@ _NAMED_ARGUMENT = "__rumoca_named_arg__."
 _COMPUTED_SUBSCRIPT = re.compile(r"\[[^\]]*[^\d,\]]")
 
 
-def reference(name: str) -> tree.Expression:
-    """Of a flat name, which may end in the subscripts of an array's element."""
-    if found := re.fullmatch(r"(.*)\[([\d, ]+)\]", name):
-        return tree.Index(
-            tree.Name(found[1]), tuple(tree.Literal(int(k)) for k in found[2].split(","))
-        )
-    return tree.Name(name)
-
-
 class NodeReader:
     def __init__(self, functions: dict[str, Node], locate: Callable[[Any], str]) -> None:
         self._functions = functions
@@ -103,9 +94,9 @@ class NodeReader:
     def _when_equation(self, kind: str, node: Node) -> tree.Statement:
         match kind:
             case "Assign":
-                return tree.Assign(reference(node["target"]), self.expression(node["value"]))
+                return tree.Assign(tree.Name(node["target"]), self.expression(node["value"]))
             case "Reinit":
-                return tree.Reinit(reference(node["state"]), self.expression(node["value"]))
+                return tree.Reinit(tree.Name(node["state"]), self.expression(node["value"]))
             case "Assert":
                 return self.assertion(node)
             case "Conditional":

@@ -190,6 +190,10 @@ class Class:
         """Itself and its components: all that has modifiers, apart from the classes inside it."""
         return [self, *self.components]
 
+    def modifiers(self) -> Iterator[Modifier]:
+        for element in self.declarations:
+            yield from modifiers_of(element)
+
 
 Element = Component | Class
 

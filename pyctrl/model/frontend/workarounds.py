@@ -63,7 +63,8 @@ def edited(text: str, edits: Iterable[Edit]) -> str:
     pieces, done = [], 0
     for start, end, new in sorted(edits):
         if start >= done:
-            pieces += [text[done:start], new, "\n" * text.count("\n", start, end)]
+            lost = text.count("\n", start, end) - new.count("\n")
+            pieces += [text[done:start], new, "\n" * lost]
             done = end
     return "".join([*pieces, text[done:]])
 
