@@ -109,11 +109,11 @@ def _log(fit: Fit, log: str) -> list[Block]:
 
 
 def _use(fit: Fit) -> list[Block]:
-    uses: list[Block] = [
-        Code('extends = "path/to/fitted.toml"', "At the top of a study"),
-        Code(modelica_text(fit), "In OMEdit, after the original is loaded"),
-    ]
+    equations = fit.model.equations
+    uses: list[Block] = [Code('extends = "path/to/fitted.toml"', "At the top of a study")]
+    if not equations.fmu:
+        uses.append(Code(modelica_text(fit), "In OMEdit, after the original is loaded"))
     return [
         *(uses if fit.ok else []),
-        Facts([("Flattener", fit.model.equations.flattener), *tools()]),
+        Facts([("Flattener", equations.flattener or "none"), *tools()]),
     ]

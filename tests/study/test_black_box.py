@@ -69,6 +69,7 @@ def test_it_is_fitted_and_the_fit_is_used(files, write, tmp_path):
     log = write("log.csv", "time,inflow,level\n" + rows)
     found = pyctrl.fit(files[1]["fmu"], log, tmp_path / "fit", estimate=["k", "level"])
     assert found["k"].value == pytest.approx(0.3, rel=1e-4)
+    assert "OMEdit" not in (tmp_path / "fit" / "report.html").read_text()
     point = pyctrl.analyze(tmp_path / "fit" / "fitted.toml").points["nominal"]
     assert point.steady_states[0].values["level"] == pytest.approx((0.5 / 0.3) ** 2, rel=1e-3)
 

@@ -108,7 +108,7 @@ def _caveats(analysis: Analysis) -> Iterator[str]:
 
 def _recipe(analysis: Analysis) -> list[Block]:
     study, equations = analysis.request.study, analysis.request.model.equations
-    route = [("Flattener", equations.flattener), ("Back end", analysis.backend or "none")]
+    route = [("Flattener", equations.flattener or "none"), ("Back end", analysis.backend or "none")]
     notes = [("Fallback", note) for note in (equations.fallback, analysis.fallback) if note]
     facts = Facts([*route, *notes, *tools()])
     if study.text and study.path:
