@@ -164,7 +164,7 @@ def faults(entrants: list[Entrant], clock: DisplayUnit) -> list[Block]:
             marked,
             "Backup: IPOPT found the input after the fast solver had failed. Relaxed: no plan kept "
             "the hard limits, and the input is from the one that breaks them least. Failed: the "
-            "input is the next of the last good plan, or else was held.",
+            "message says which input was applied.",
         ),
     ]
     blocks: list[Block] = [grid for grid in grids if grid.rows]
